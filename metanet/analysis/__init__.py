@@ -1,0 +1,1 @@
+"""R0, risk, equilibria, sensitivity and comparison."""

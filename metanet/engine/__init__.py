@@ -1,0 +1,1 @@
+"""Systems, kernels, steppers and ensembles."""

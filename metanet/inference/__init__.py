@@ -1,0 +1,1 @@
+"""From reported cases to parameters."""

@@ -1,0 +1,1 @@
+"""The declaration language and the shipped models."""
