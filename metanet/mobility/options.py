@@ -1,0 +1,73 @@
+"""Checks of the builders' options."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from metanet._errors import InputError, listing, suggestion
+
+ByPlace: TypeAlias = float | str | Mapping[Any, float] | pd.Series
+
+
+def number(value: Any, name: str, *, most: float = math.inf, positive: bool = False) -> float:
+    """A finite number from 0 to `most`."""
+    real = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    if not real or not 0 <= value <= most or (positive and value == 0):
+        wanted = "above 0" if positive else "of 0 or more"
+        wanted += f" and at most {most:g}" if most < math.inf else ""
+        raise InputError(f"{name} must be a number {wanted}, not {value!r}.")
+    return float(value)
+
+
+def whole(value: Any, name: str, *, least: int = 1) -> int:
+    """A whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}.")
+    return int(value)
+
+
+def choice(value: Any, name: str, known: Sequence[str]) -> str:
+    """One of the `known` words."""
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f"{name} cannot be {value!r}.{suggestion(value, known)}")
+    return value
+
+
+def amounts(values: pd.Series, name: str, *, most: float = math.inf) -> np.ndarray:
+    """A column of finite numbers from 0 to `most`. Text is refused, since '1.234' is ambiguous."""
+    if not pd.api.types.is_numeric_dtype(values):
+        values = values.astype(object)
+        values = values.where([isinstance(value, Real) for value in values], np.nan)
+    found = values.to_numpy(dtype=float, na_value=np.nan)
+    wrong = ~(np.isfinite(found) & (found >= 0) & (found <= most))
+    if wrong.any():
+        wanted = f"a share from 0 to {most:g}" if most < math.inf else "a number of 0 or more"
+        raise InputError(
+            f"{name} must be {wanted} everywhere, but is missing, text or out of range for "
+            f"{listing(values.index[wrong])}. Correct those values."
+        )
+    return found
+
+
+def shares_by_place(value: ByPlace, name: str, table: pd.DataFrame) -> np.ndarray:
+    """A share for each row of `table`, from a number, a column's name or a mapping by id."""
+    if isinstance(value, str):
+        if value not in table.columns:
+            raise InputError(
+                f"{name}={value!r} is neither a number nor a column.{suggestion(value, table.columns)}"
+            )
+        return amounts(table[value], f"{name} (column {value!r})", most=1)
+    if not isinstance(value, Mapping | pd.Series):
+        return np.full(len(table), number(value, f"{name}, a share such as 0.1,", most=1))
+    given = dict(value.items())
+    if len(given) < len(value):
+        raise InputError(f"{name} lists some ids more than once. Give each id one value.")
+    if unknown := [key for key in given if key not in table.index]:
+        raise InputError(
+            f"{name} names unknown places: {listing(unknown)}. The ids look like {listing(table.index[:3])}."
+        )
+    return amounts(pd.Series([given.get(key) for key in table.index], index=table.index), name, most=1)

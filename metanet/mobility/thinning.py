@@ -1,0 +1,133 @@
+"""Keeping a large network sparse.
+
+A link's importance is the larger of two shares: of its origin's travellers, and of its destination's
+visitors. The most important links are kept, with whatever others hold the network together, and are
+rescaled so that each place sends and receives as many people as before.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from metanet._errors import InputError
+from metanet.mobility.distances import Distances, Reach
+from metanet.mobility.options import whole
+from metanet.mobility.places import rows_summing_to
+
+Law: TypeAlias = Callable[[Reach], np.ndarray]
+
+MOST_EDGES = 20_000_000
+_EXACT_PLACES = 500
+_SAMPLED_ORIGINS = 128
+_BALANCING_ROUNDS = 30
+
+
+def check_size(edges: int, remedy: str) -> None:
+    """Refuse a graph that would take more than about 6 GB."""
+    if edges > MOST_EDGES:
+        raise InputError(f"This network would have {edges:,} edges; the limit is {MOST_EDGES:,}. {remedy}")
+
+
+def links_per_place(links: int | None, size: int) -> int:
+    """How many links a place keeps, on average."""
+    if links is None:
+        links = size if size <= _EXACT_PLACES else 128 if size <= 2000 else 64 if size <= 20_000 else 32
+    links = min(whole(links, "links"), max(size - 1, 1))
+    check_size(links * size, "Pass a smaller links=.")
+    return links
+
+
+def thinned(
+    distances: Distances, reaches: list[Reach], law: Law, links: int
+) -> tuple[sparse.csr_array, float]:
+    """Each origin's split of its time away, and the share of all travel on the links left out."""
+    size, humans = len(distances.places), distances.places.humans
+    pool = _shares(reaches, law, size)
+    complete = len(reaches) == 1
+    if complete and pool.nnz <= links * size:
+        return pool.tocsr(), 0.0
+    # An empty place counts for a little, so that its links are ranked like any other's.
+    people = np.maximum(humans, 1e-9 * (humans.max() or 1))
+    travellers = pool.data * people[pool.row]
+    visitors = np.bincount(pool.col, travellers, size)
+    importance = np.maximum(pool.data, travellers / visitors[pool.col])
+    keep = _best(pool.row, pool.data, size) | _best(pool.col, travellers, size)
+    budget = min(links * size, pool.nnz)
+    keep[np.argpartition(importance, -budget)[-budget:]] = True
+    _reconnect(pool, keep, importance, humans > 0)
+    kept = _part(pool, keep)
+    if complete:
+        dropped = travellers[~keep].sum() / travellers.sum()
+    else:
+        dropped = _estimate_dropped(distances, law, kept, people)
+    return _balanced(kept, people, visitors), float(dropped)
+
+
+def _shares(reaches: list[Reach], law: Law, size: int) -> sparse.coo_array:
+    parts = []
+    for reach in reaches:
+        pull = law(reach)
+        some = pull > 0
+        counts = some.sum(axis=1)
+        shares = pull[some] / np.repeat(pull.sum(axis=1), counts)
+        parts.append((shares, np.repeat(reach.origins, counts), reach.targets[some]))
+    shares, origins, targets = map(np.concatenate, zip(*parts, strict=True))
+    return sparse.coo_array((shares, (origins, targets)), shape=(size, size))
+
+
+def _part(pool: sparse.coo_array, which: np.ndarray) -> sparse.csr_array:
+    return sparse.csr_array((pool.data[which], (pool.row[which], pool.col[which])), shape=pool.shape)
+
+
+def _best(owners: np.ndarray, values: np.ndarray, size: int, within: float = 1) -> np.ndarray:
+    """Mark each owner's largest value, once; or with `within`, all that reach that fraction of it."""
+    largest = np.zeros(size)
+    np.maximum.at(largest, owners, values)
+    marked = values >= within * largest[owners]
+    if within == 1:
+        tied = np.flatnonzero(marked)
+        marked[tied] = False
+        marked[tied[np.unique(owners[tied], return_index=True)[1]]] = True
+    return marked
+
+
+def _reconnect(pool: sparse.coo_array, keep: np.ndarray, importance: np.ndarray, peopled: np.ndarray) -> None:
+    """Add to `keep` the strongest links between its strong components, until they are those of `pool`."""
+    count, labels = connected_components(_part(pool, keep), connection="strong")
+    if len(np.unique(labels[peopled])) <= 1:
+        return
+    wanted = connected_components(pool, connection="strong")[1]
+    crossing, within = np.flatnonzero(wanted[pool.row] == wanted[pool.col]), 1.0
+    while len(crossing := crossing[labels[pool.row[crossing]] != labels[pool.col[crossing]]]):
+        for ends in pool.row, pool.col:
+            keep[crossing[_best(labels[ends[crossing]], importance[crossing], count, within)]] = True
+        count, labels = connected_components(_part(pool, keep), connection="strong")
+        within *= 0.7
+
+
+def _balanced(kept: sparse.csr_array, people: np.ndarray, visitors: np.ndarray) -> sparse.csr_array:
+    """Iterative proportional fitting, which ends on the origins: their totals are exact."""
+    pull = np.ones(len(people))
+    for _ in range(_BALANCING_ROUNDS):
+        sent = kept @ pull
+        received = pull * (np.divide(people, sent, out=np.zeros_like(sent), where=sent > 0) @ kept)
+        pull *= np.divide(visitors, received, out=np.ones_like(pull), where=received > 0)
+        pull = pull.clip(1e-3, 1e3)  # the kept links may be unable to meet both totals
+    kept.data *= pull[kept.indices]
+    return rows_summing_to(kept, np.ones(len(people)))
+
+
+def _estimate_dropped(distances: Distances, law: Law, kept: sparse.csr_array, people: np.ndarray) -> float:
+    """The exact loss for the homes of evenly spaced people, ranked by the size of their place."""
+    ranked = np.argsort(people, kind="stable")
+    marks = (np.arange(_SAMPLED_ORIGINS) + 0.5) / _SAMPLED_ORIGINS * people.sum()
+    origins = ranked[np.searchsorted(np.cumsum(people[ranked]), marks)]
+    lost = []
+    for batch in np.array_split(origins, 8):
+        pull = law(distances.to_all(batch))
+        total = pull.sum(axis=1)
+        lost.append((pull * (kept[batch].toarray() == 0)).sum(axis=1) / np.where(total > 0, total, 1))
+    return float(np.mean(lost))
