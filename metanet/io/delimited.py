@@ -1,0 +1,96 @@
+"""CSV, TSV and their relatives, as rows of text."""
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+
+from metanet._errors import InputError
+from metanet.io import limits
+from metanet.io.numbers import is_number
+
+_SEPARATORS = "\t;|,"  # in a tie the first wins: commas also occur in names and numbers
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+
+
+def split_rows(text: str, source: str) -> tuple[list[list[str]], str]:
+    """The rows of a delimited text, and its separator."""
+    text = text.rstrip("\x1a\x00")
+    if "\x00" in text or re.match(r"\s*(?:<[?!a-zA-Z]|%PDF|\{\s*\"|\[\s*\{)", text):
+        raise InputError(
+            f"{source} is not a table that can be read: it holds a web page, JSON or binary data. "
+            "Open it, and save the table as CSV or xlsx."
+        )
+    lines = max(text.count("\n"), text.count("\r"))
+    limits.check_size(lines, limits.ROWS, "rows", source)
+    if declared := _DECLARED.match(text):
+        separator, text = declared[1], text[declared.end() :]
+    else:
+        separator = max(_SEPARATORS, key=lambda option: _regularity(text[:300_000], option))
+    limits.check_size(text.count(separator) + lines, limits.CELLS, "cells", source)
+    if separator == "," and "," not in text and _is_spaced(text):
+        text, separator = re.sub(r"(?m)^ +| +(?=\r?$)", "", text), " "
+    rows = _parse(text, separator, source)
+    return rows, separator
+
+
+def _reader(text: str, separator: str, strict: bool = False) -> "csv._reader":  # type: ignore[name-defined]
+    return csv.reader(
+        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=strict
+    )
+
+
+def _regularity(sample: str, separator: str) -> float:
+    """How well a separator splits the first rows into equally many fields."""
+    try:
+        rows = [row for row in islice(_reader(sample, separator), 200) if row]
+    except csv.Error:
+        return -1
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    if not widths:
+        return 0.1 if separator == "," else 0
+    # A comma that leaves other separators inside its fields is splitting names or decimals.
+    if (
+        separator == ","
+        and sum(any(re.search("[;\t|]", cell) for cell in row) for row in rows) > len(rows) / 2
+    ):
+        return max(widths.values()) - 1.5
+    return max(widths.values())
+
+
+def _is_spaced(text: str) -> bool:
+    """Whether blanks separate the columns, as in R's ``write.table``."""
+    rows = [line.split() for line in text[:20_000].splitlines()[:20] if line.strip()]
+    if len(rows) < 2 or len({len(row) for row in rows}) > 1 or len(rows[0]) < 2:
+        return False
+    return all(is_number(row[-1]) for row in rows[1:])
+
+
+def _parse(text: str, separator: str, source: str) -> list[list[str]]:
+    reader = _reader(text, separator)
+    try:
+        rows = list(reader)
+    except csv.Error:
+        raise InputError(
+            f"{source} has a cell that never ends, before line {reader.line_num}. Close its quotation mark."
+        ) from None
+    if reader.line_num > len(rows):
+        _check_quotes(rows, separator, source)
+    return rows
+
+
+def _check_quotes(rows: list[list[str]], separator: str, source: str) -> None:
+    """A stray quotation mark swallows the rows after it into one cell."""
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    width = max(width, *map(len, rows[:1]), 2)
+    for number, row in enumerate(rows, 1):
+        for cell in row:
+            if "\n" in cell or "\r" in cell:
+                lines = cell.splitlines()
+                whole_rows = sum(line.count(separator) >= width - 1 for line in lines[1:])
+                if whole_rows and whole_rows >= len(lines) - 2 and (whole_rows > 1 or len(row) != width):
+                    raise InputError(
+                        f"In row {number} of {source}, a quotation mark before {lines[0][:30]!r} is not "
+                        "closed, and hides the rows after it. Close it or remove it."
+                    )
