@@ -77,7 +77,7 @@ class Distances:
         return [self.to_all(ranked[:large]), self._to_near_or_large(ranked[large:], ranked, count)]
 
     def _to_near_or_large(self, origins: np.ndarray, ranked: np.ndarray, count: int) -> Reach:
-        """The nearest places, then the nearest of the largest quarter, of the largest sixteenth, and so on."""
+        """The nearest places, then the nearest among the largest quarter, sixteenth, and so on."""
         tiers = [self.to_nearest(count + 1, origins, ranked)]
         radius = self.positions.between(origins, tiers[0][:, -1])[:, None]
         each = max(count // 2, 1)

@@ -69,6 +69,14 @@ class Places:
         return graph
 
 
+def adjacency(
+    origins: np.ndarray, targets: np.ndarray, size: int, both_ways: bool = False
+) -> sparse.csr_array:
+    """A matrix with a 1 for each pair, however often it is listed."""
+    links = sparse.csr_array((np.ones(len(origins)), (origins, targets)), shape=(size, size))
+    return (links + links.T if both_ways else links).sign()
+
+
 def rows_summing_to(links: sparse.csr_array, totals: np.ndarray) -> sparse.csr_array:
     """Scale each row that has entries to its total, without letting rounding take it above 1."""
     counts, sums = np.diff(links.indptr), links.sum(axis=1)

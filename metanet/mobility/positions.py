@@ -8,9 +8,8 @@ import pandas as pd
 from metanet._errors import InputError, warn
 from metanet.mobility.places import Places, geometry_of
 
-_EQUATOR_KM, _FLATTENING, _MEAN_RADIUS_KM = 6378.137, 1 / 298.257223563, 6371.0088
+_EQUATOR_KM, _FLATTENING = 6378.137, 1 / 298.257223563
 _EXACT_PAIRS = 250_000
-_LONG_KM = 2000
 
 
 class Positions:
@@ -18,25 +17,33 @@ class Positions:
 
     def __init__(self, places: Places) -> None:
         self.longitude, self.latitude = _degrees(places)
-        self.points = _cartesian(np.radians(self.longitude), np.radians(self.latitude))
+        east = np.radians(self.longitude)
+        north = np.arctan((1 - _FLATTENING) * np.tan(np.radians(self.latitude)))  # the reduced latitude
+        self.points = np.array([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]).T
 
     def between(self, origins: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        """Kilometres on the WGS 84 ellipsoid, for two arrays of positions that broadcast together.
-
-        In bulk, short distances come from the chord through the ellipsoid, good to 1 part in 10,000.
-        """
-        from pyproj import Geod
-
-        chord = np.sqrt(sum((axis[origins] - axis[targets]) ** 2 for axis in self.points.T.copy()))
-        km = 2 * _MEAN_RADIUS_KM * np.arcsin(np.minimum(chord / (2 * _MEAN_RADIUS_KM), 1))
-        exact = km > (0 if km.size <= _EXACT_PAIRS else _LONG_KM)
-        i, j = (np.broadcast_to(ends, km.shape)[exact] for ends in (origins, targets))
-        ends = self.longitude[i], self.latitude[i], self.longitude[j], self.latitude[j]
-        # pyproj takes an array of one element for a scalar
-        lengths = Geod(ellps="WGS84").inv(*(end.tolist() if len(i) == 1 else end for end in ends))[2]
-        km[exact] = np.asarray(lengths) / 1000
+        """Kilometres on the WGS 84 ellipsoid, for two arrays of positions that broadcast together."""
+        few = 1 < np.broadcast(origins, targets).size <= _EXACT_PAIRS
+        km = self._geodesic(origins, targets) if few else self._lambert(origins, targets)
         km[km < 1e-6] = 0  # longitudes 180 and -180 differ by rounding alone
         return km
+
+    def _geodesic(self, origins: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        from pyproj import Geod
+
+        i, j = np.broadcast_arrays(origins, targets)
+        ends = self.longitude[i], self.latitude[i], self.longitude[j], self.latitude[j]
+        return Geod(ellps="WGS84").inv(*ends)[2] / 1000
+
+    def _lambert(self, origins: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """Lambert's formula: far quicker, and good to 1 part in 100,000 up to 15,000 km."""
+        x, y, z = self.points.T
+        rise = (z[origins] - z[targets]) ** 2
+        chord = (x[origins] - x[targets]) ** 2 + (y[origins] - y[targets]) ** 2 + rise
+        half = (chord / 4).clip(1e-40, 1 - 1e-12)  # the squared sine of half the angle
+        angle, sine = 2 * np.arcsin(np.sqrt(half)), 2 * np.sqrt(half * (1 - half))
+        bulge = (angle - sine) * (z[origins] + z[targets]) ** 2 / (1 - half) + (angle + sine) * rise / half
+        return _EQUATOR_KM * (angle - _FLATTENING / 8 * bulge)
 
 
 def shapes_of(places: Places) -> tuple[np.ndarray, Any]:
@@ -129,10 +136,3 @@ def _degrees(places: Places) -> np.ndarray:
             "coordinate system, or the columns latitude and longitude, or pass distances=."
         )
     return degrees
-
-
-def _cartesian(longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
-    eccentricity_squared = _FLATTENING * (2 - _FLATTENING)
-    normal = _EQUATOR_KM / np.sqrt(1 - eccentricity_squared * np.sin(latitude) ** 2)
-    ring, height = normal * np.cos(latitude), normal * (1 - eccentricity_squared) * np.sin(latitude)
-    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), height])
