@@ -54,8 +54,8 @@ class PairReader:
         end = self._end(destination, _DESTINATION, _ORIGIN)
         if start is None or end is None or start == end:
             raise InputError(
-                f"{self.source} has the columns {listing(self.table.columns)}, and it is not clear which hold "
-                "origins and destinations. Call those two 'origin' and 'destination'"
+                f"{self.source} has the columns {listing(self.table.columns)}, and it is not clear which "
+                "hold origins and destinations. Call those two 'origin' and 'destination'"
                 + (", or name them with origin= and destination=" if self.people else "")
                 + f". A matrix needs ids, such as {listing(self.ids[:3])}, as its header and first column."
             )
@@ -113,7 +113,7 @@ class PairReader:
         cells = self.table[[start, end]].to_numpy(dtype=object)
         if (blank := pd.isna(cells).any(axis=1)).any():
             raise InputError(
-                f"In {self.source}, rows {listing(self.table.index[blank])} have no origin or no destination. "
+                f"In {self.source}, rows {listing(self.table.index[blank])} lack an origin or destination. "
                 "Fill in both on every row, or remove those rows."
             )
         found = self._match(cells.ravel()).reshape(cells.shape)

@@ -1,5 +1,6 @@
 """Networks of travel between places, as plain networkx graphs."""
 
+from metanet.mobility.fitting import cpc, fit_gravity
 from metanet.mobility.idealised import (
     from_topology,
     fully_mixed,
@@ -12,10 +13,14 @@ from metanet.mobility.idealised import (
 )
 from metanet.mobility.laws import distance_decay, gravity, radiation
 from metanet.mobility.neighbours import contiguity, nearest
+from metanet.mobility.observed import from_flows
 
 __all__ = [
     "contiguity",
+    "cpc",
     "distance_decay",
+    "fit_gravity",
+    "from_flows",
     "from_topology",
     "fully_mixed",
     "gravity",

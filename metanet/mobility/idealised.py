@@ -38,7 +38,7 @@ def star(patches: pd.DataFrame, *, away: ByPlace = 0.1, hub: Hashable | None = N
         raise InputError(f"The hub {hub!r} is not the id of a place.{suggestion(hub, places.ids)}")
     centre = int(places.humans.argmax()) if hub is None else places.ids.index(hub)
     others = np.delete(np.arange(len(places)), centre)
-    links = adjacency(others, np.full_like(others, centre), len(places), both_ways=True)
+    links = adjacency((others, np.full_like(others, centre)), len(places), both_ways=True)
     return places.travel(links, away, {"method": "star", "hub": str(places.ids[centre])})
 
 
@@ -82,7 +82,7 @@ def random(patches: pd.DataFrame, *, away: ByPlace = 0.1, neighbours: int = 4, s
     check_size(count * len(places), "Ask for fewer neighbours.")
     homes = np.arange(len(places))
     targets = draw_destinations(homes, np.full_like(homes, count), len(places), np.random.default_rng(seed))
-    links = adjacency(np.repeat(homes, count), targets, len(places))
+    links = adjacency((np.repeat(homes, count), targets), len(places))
     return places.travel(links, away, {"method": "random", "neighbours": count, "seed": seed})
 
 
@@ -132,7 +132,7 @@ def _lattice(size: int, neighbours: int, rewiring: float, seed: int) -> sparse.c
 
 def _two_way(topology: nx.Graph, positions: np.ndarray) -> sparse.csr_array:
     ends = positions[np.array(list(topology.edges), dtype=int).reshape(-1, 2)]
-    return adjacency(ends[:, 0], ends[:, 1], len(positions), both_ways=True)
+    return adjacency(ends.T, len(positions), both_ways=True)
 
 
 def _positions(places: Places, topology: nx.Graph) -> dict[Any, int]:

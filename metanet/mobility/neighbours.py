@@ -34,7 +34,7 @@ def nearest(
     distance = between.between(everyone[:, None], targets).round(9)
     best = np.argsort(distance, axis=1, kind="stable")[:, :count]
     origins, rank = np.nonzero(np.isfinite(np.take_along_axis(distance, best, axis=1)))
-    links = adjacency(origins, targets[origins, best[origins, rank]], len(places))
+    links = adjacency((origins, targets[origins, best[origins, rank]]), len(places))
     if (cut_off := _cut_off(links)).any():
         places.notes.append(f"No travel joins these places to the rest: {places.named(cut_off)}.")
     return places.travel(links, away, {"method": "nearest", "neighbours": count, "distances": between.label})
@@ -53,7 +53,7 @@ def contiguity(
     places = Places(patches)
     choice(islands, "islands", ("attach", "report"))
     tolerance = None if tolerance is None else number(tolerance, "tolerance")
-    links = adjacency(*_touching(places, tolerance), len(places), both_ways=True)
+    links = adjacency(_touching(places, tolerance), len(places), both_ways=True)
     cut_off = _cut_off(links)
     if cut_off.any() and islands == "attach":
         links, bridges = _attached(places, links)
@@ -124,5 +124,5 @@ def _attached(places: Places, links: sparse.csr_array) -> tuple[sparse.csr_array
             best = np.unravel_index(length.argmin(), length.shape)
             i, j = part[best[0]], target[best]
             bridges[min(i, j), max(i, j)] = f"{places.ids[i]} to {places.ids[j]}"
-        links = links.maximum(adjacency(*np.transpose(list(bridges)), len(places), both_ways=True))
+        links = links.maximum(adjacency(np.transpose(list(bridges)), len(places), both_ways=True))
     return links, list(bridges.values())

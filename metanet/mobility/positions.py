@@ -9,7 +9,7 @@ from metanet._errors import InputError, warn
 from metanet.mobility.places import Places, geometry_of
 
 _EQUATOR_KM, _FLATTENING = 6378.137, 1 / 298.257223563
-_EXACT_PAIRS = 250_000
+_EXACT_PLACES = 500
 
 
 class Positions:
@@ -23,7 +23,7 @@ class Positions:
 
     def between(self, origins: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """Kilometres on the WGS 84 ellipsoid, for two arrays of positions that broadcast together."""
-        few = 1 < np.broadcast(origins, targets).size <= _EXACT_PAIRS
+        few = len(self.points) <= _EXACT_PLACES
         km = self._geodesic(origins, targets) if few else self._lambert(origins, targets)
         km[km < 1e-6] = 0  # longitudes 180 and -180 differ by rounding alone
         return km
