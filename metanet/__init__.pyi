@@ -10,3 +10,35 @@ from .io.patches import read_patches as read_patches
 from .io.tables import read_table as read_table
 
 __version__: str
+from .analysis.branching import outbreak_probability as outbreak_probability
+from .analysis.compare import compare as compare
+from .analysis.equilibrium import equilibrium as equilibrium
+from .analysis.growth import effective_r as effective_r
+from .analysis.growth import growth as growth
+from .analysis.periodic import monthly_r0 as monthly_r0
+from .analysis.periodic import periodic_r0 as periodic_r0
+from .analysis.reproduction import connectivity as connectivity
+from .analysis.reproduction import next_generation_matrix as next_generation_matrix
+from .analysis.reproduction import r0 as r0
+from .analysis.risk import r0_bounds as r0_bounds
+from .analysis.risk import risk as risk
+from .analysis.risk import risk_matrix as risk_matrix
+from .analysis.sensitivity import sensitivity as sensitivity
+from .analysis.sweep import sweep as sweep
+from .analysis.uncertainty import sobol as sobol
+from .analysis.uncertainty import uncertainty as uncertainty
+from .control.interventions import Intervention as Intervention
+from .control.plan import plan as plan
+from .control.scenarios import scenarios as scenarios
+from .control.target import target as target
+from .engine.assemble import assemble as assemble
+from .engine.curves import seasonal as seasonal
+from .engine.curves import timetable as timetable
+from .engine.ensemble import ensemble as ensemble
+from .engine.run import Run as Run
+from .engine.simulate import simulate as simulate
+from .engine.system import System as System
+from .inference.fit import fit as fit
+from .inference.transmission import infer_transmission as infer_transmission
+from .models.loading import load_model as load_model
+from .models.model import Model as Model

@@ -55,3 +55,8 @@ def suggestion(name: object, known: Iterable[object]) -> str:
     if near:
         return f" Did you mean {listing([options[near[0]]])}?"
     return f" Choose from {listing(options.values(), 24)}." if options else ""
+
+
+def count(number: int, one: str, many: str | None = None) -> str:
+    """``1 place``, ``1,122 places``."""
+    return f"{number:,} {one if number == 1 else many or one + 's'}"

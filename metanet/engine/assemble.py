@@ -1,0 +1,80 @@
+"""From a graph and a model to a ``System``."""
+
+from typing import Any
+
+import numpy as np
+
+from metanet._errors import InputError, listing, warn
+from metanet.engine.curves import Timetable, Wave
+from metanet.engine.notes import outside_note
+from metanet.engine.system import System
+from metanet.models.loading import ModelSource, load_model
+from metanet.models.program import needed
+from metanet.network.build import build_network
+from metanet.network.parameters import check_names, from_graph, read_value
+from metanet.network.source import read_source
+
+
+def assemble(graph: Any, model: ModelSource, **parameters: Any) -> System:
+    """Put a model on a network, and check both.
+
+    ``graph`` is a networkx graph of places, groups and patches whose edge weights are shares of time. A
+    network too large for networkx is a pair ``(matrix, table)``: a sparse matrix of shares (or a dict of
+    them by layer) and a DataFrame with a row for each node. ``model`` is a shipped model's name, a TOML
+    file or a dict. A parameter comes from a keyword (a number, a mapping by node, ``seasonal`` or
+    ``timetable``), else the node, else the graph's attributes, else the model's default.
+
+    >>> import networkx as nx
+    >>> graph = nx.DiGraph()
+    >>> graph.add_nodes_from([("coast", {"humans": 900}), ("town", {"humans": 4000})])
+    >>> graph.add_edge("town", "coast", weight=0.1)
+    >>> assemble(graph, "ross_macdonald", biting_rate=0.3)
+    <System ross_macdonald: 2 places, 4,900 people>
+    """
+    model = load_model(model)
+    check_names(model, parameters)
+    source = read_source(graph)
+    network = build_network(source, {c.layer for c in model.compartments.values() if c.side == "group"})
+    timed = {name: value for name, value in parameters.items() if isinstance(value, Wave | Timetable)}
+    fixed = {name: read_value(model, network, name, v) for name, v in parameters.items() if name not in timed}
+    system = (
+        System(model, network, from_graph(model, network, source, fixed)).override(fixed, timed).checked()
+    )
+    _check_linear(system.at(0.0))
+    if len(system.outside):
+        warn(outside_note(system))
+    return system
+
+
+def _check_linear(system: System) -> None:
+    """Refuse a system in which a trace of infection causes more than a trace of new infections."""
+    model, pipeline = system.model, system.pipeline
+    rest = system.evaluate(system.disease_free)
+
+    def traced(share: float) -> dict[Any, Any]:
+        state = dict(system.disease_free)
+        for name in model.infected:
+            members = model.members(model.compartments[name].species)
+            state[name] = share * sum(rest[pipeline.compartment[member]] for member in members)
+        return system.evaluate(state)
+
+    small, smaller = traced(1e-40), traced(1e-80)
+
+    def persists(symbol: Any) -> Any:
+        return system.full(smaller, symbol) - rest[symbol] > 1e-20 * (
+            system.full(small, symbol) - rest[symbol]
+        )
+
+    faulty = [
+        s for flow, s in zip(model.flows, pipeline.flows, strict=True) if flow.infection and persists(s).any()
+    ]
+    if faulty:
+        terms = [step.target for step in needed(pipeline.dynamic, faulty)]
+        terms = [term for term in terms if pipeline.side[term] == "patch"] or faulty
+        nodes = system.network.ids(pipeline.side[terms[0]])[
+            np.any([persists(term) for term in terms], axis=0)
+        ]
+        raise InputError(
+            f"Only the infectious visit {listing(nodes)}, so a single case would draw every bite there and R0 is "
+            "not defined. Let the healthy spend some time there too, or remove its mosquitoes."
+        )

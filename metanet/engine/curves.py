@@ -1,0 +1,119 @@
+"""Values that vary in time, accepted wherever a parameter's value is."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from metanet._errors import InputError, listing
+from metanet.network.source import is_number
+
+YEAR = 365.0
+MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30]).astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class Wave:
+    mean: Any
+    amplitude: Any
+    peak: Any
+    period: float
+    relative: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Timetable:
+    days: tuple[float, ...]
+    values: tuple[Any, ...]  # each holds from its day until the next; None is the usual value
+    period: float | None
+    relative: bool
+
+
+def _period(period: float) -> float:
+    if not is_number(period) or not 0 < period < np.inf:
+        raise InputError(f"period must be a positive number of days, not {period!r}.")
+    return float(period)
+
+
+def seasonal(
+    mean: Any, amplitude: Any, *, peak: Any = 0, period: float = YEAR, relative: bool = False
+) -> Wave:
+    """The curve ``mean + amplitude cos(2 pi (day - peak) / period)``.
+
+    ``mean``, ``amplitude`` and ``peak`` are numbers or mappings by node. With ``relative=True`` the curve
+    multiplies the value that the parameter would otherwise have.
+
+    >>> temperature = seasonal(26, 2, peak=100)
+    >>> vectors = seasonal(1, 0.4, relative=True)
+    """
+    return Wave(mean, amplitude, peak, _period(period), relative)
+
+
+def timetable(
+    values: Mapping[Any, Any] | pd.Series | pd.DataFrame,
+    *,
+    start: str | date | None = None,
+    monthly: bool = False,
+    period: float | None = None,
+    relative: bool = False,
+) -> Timetable:
+    """Values that change in steps: each holds from its time until the next.
+
+    ``values`` maps a time to a number or to a mapping by node; a DataFrame has a row for each time and a
+    column for each node. Before the first time, for a node left out, and for ``None``, the parameter keeps
+    its usual value. Times are days, or dates, or with ``monthly=True`` the months 1 to 12 of every 365-day
+    year. ``start`` is the date of day 0: by default the first date, or 1 January. ``period`` repeats the
+    table, and ``relative=True`` multiplies the usual value.
+
+    >>> step = timetable({30: 0.15})
+    >>> lockdown = timetable({30: 0.2, 90: None}, relative=True)
+    """
+    if not isinstance(values, Mapping | pd.Series | pd.DataFrame) or not len(values):
+        raise InputError(
+            "A timetable needs a mapping from time to value, or a table with a row for each time."
+        )
+    times, levels = zip(
+        *(values.iterrows() if isinstance(values, pd.DataFrame) else values.items()), strict=True
+    )
+    if monthly:
+        days, period = _month_days(times, start, period), YEAR
+    else:
+        days = np.array(times, dtype=float) if all(map(is_number, times)) else _date_days(times, start)
+    if not np.isfinite(days).all() or len(set(days)) < len(days):
+        raise InputError(f"The times {listing(times)} have a blank or a repeat. Give each time once.")
+    if period is not None and (days.min() < 0 or days.max() >= _period(period)):
+        raise InputError(f"A timetable that repeats needs days from 0 to under its period ({period:g}).")
+    order = np.argsort(days)
+    return Timetable(tuple(days[order]), tuple(levels[k] for k in order), period, relative)
+
+
+def _date(value: Any) -> pd.Timestamp:
+    try:
+        if isinstance(value, str):
+            return pd.Timestamp(date.fromisoformat(value))
+        if not is_number(value):
+            return value.start_time if isinstance(value, pd.Period) else pd.Timestamp(value).tz_localize(None)
+    except (ValueError, TypeError):
+        pass
+    raise InputError(
+        f"{value!r} is not a date. Write dates as 2010-03-25, and do not mix them with day numbers."
+    )
+
+
+def _date_days(times: tuple[Any, ...], start: str | date | None) -> Any:
+    dates = [_date(time) for time in times]
+    zero = min(dates) if start is None else _date(start)
+    return np.array([(moment - zero) / pd.Timedelta(days=1) for moment in dates])
+
+
+def _month_days(months: tuple[Any, ...], start: str | date | None, period: float | None) -> Any:
+    if set(months) != set(range(1, 13)) or period not in (None, YEAR):
+        raise InputError(
+            f"monthly=True needs the months 1 to 12 and no other period, not {listing(months, 12)}."
+        )
+    zero = pd.Timestamp(2001, 1, 1) if start is None else _date(start)
+    offset = MONTH_STARTS[zero.month - 1] + zero.day - 1
+    return (MONTH_STARTS[np.array(months, dtype=int) - 1] - offset) % YEAR

@@ -1,0 +1,139 @@
+"""A graph, or a sparse matrix and a table, as plain columns of nodes and edges."""
+
+import copy
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from metanet._errors import InputError, listing
+from metanet.models.program import Array
+
+MOST_NODES = 50_000_000
+
+
+@dataclass(frozen=True)
+class Column:
+    """An attribute's values, and the positions of the nodes or edges that have it."""
+
+    at: Array
+    values: Array
+
+    def spread(self, size: int, fill: Any) -> Array:
+        full = np.full(size, fill, dtype=self.values.dtype)
+        full[self.at] = self.values
+        return full
+
+
+@dataclass(frozen=True)
+class Source:
+    nodes: pd.Index
+    node_columns: dict[Hashable, Column]
+    tails: Array
+    heads: Array
+    edge_columns: dict[Hashable, Column]
+    attributes: dict[Hashable, Any]
+
+
+def as_index(ids: Iterable[Hashable]) -> pd.Index:
+    """Ids exactly as they are: tuples stay tuples, and 1 beside 2.5 does not become 1.0."""
+    found = list(ids)
+    plain = set(map(type, found)) in ({str}, {int})
+    return pd.Index(found, dtype=None if plain else object, tupleize_cols=False, name="id")
+
+
+def as_numbers(values: Array) -> Array:
+    """Floats, with NaN for whatever is not a number. Text is never converted."""
+    if values.dtype.kind in "iuf":
+        return values.astype(float, copy=False)
+    if set(map(type, values)) <= {int, float, np.float64, np.int64}:
+        return values.astype(float)
+    return np.array([float(v) if is_number(v) else np.nan for v in values], dtype=float)
+
+
+def is_number(value: object) -> bool:
+    return (isinstance(value, Real) or hasattr(value, "is_finite")) and not isinstance(value, bool)
+
+
+def objects(items: Sequence[Any]) -> Array:
+    return np.fromiter(items, dtype=object, count=len(items))
+
+
+def read_source(graph: Any) -> Source:
+    if isinstance(graph, nx.Graph):
+        source = _from_graph(graph)
+    elif isinstance(graph, tuple) and len(graph) == 2 and isinstance(graph[1], pd.DataFrame):
+        source = _from_matrices(*graph)
+    else:
+        raise InputError(
+            f"Expected a networkx graph, or a (sparse matrix, table) pair, not {type(graph).__name__}. "
+            "To make a graph from a map, use a builder such as metanet.mobility.gravity."
+        )
+    if not 0 < len(source.nodes) <= MOST_NODES:
+        raise InputError(f"The network has {len(source.nodes):,} nodes. Give it from 1 to {MOST_NODES:,}.")
+    return source
+
+
+def _columns(records: Sequence[Mapping[Hashable, Any]]) -> dict[Hashable, Column]:
+    columns = {}
+    for key in dict.fromkeys(key for record in records for key in record):
+        values = [record[key] for record in records if key in record]
+        everywhere = len(values) == len(records)
+        at = np.arange(len(records)) if everywhere else np.flatnonzero([key in record for record in records])
+        columns[key] = Column(at, objects(values))
+    return columns
+
+
+def _from_graph(graph: nx.Graph) -> Source:
+    position = {node: k for k, node in enumerate(graph)}
+    edges = [(u, v, data) for u, v, data in graph.edges(data=True)]
+    if not graph.is_directed():  # an edge runs each way that makes sense
+        kind = dict(graph.nodes(data="kind"))
+        both = [[(u, v, data), (v, u, data)][: 1 + (u != v)] for u, v, data in edges]
+        valid = [
+            [e for e in pair if kind[e[0]] != "patch" and kind[e[1]] != "group"] or pair for pair in both
+        ]
+        edges = [edge for pair in valid for edge in pair]
+    tails, heads = (np.fromiter((position[e[end]] for e in edges), np.int64, len(edges)) for end in (0, 1))
+    node_columns = _columns([data for _, data in graph.nodes(data=True)])
+    edge_columns = _columns([edge[2] for edge in edges])
+    attributes = {key: copy.copy(value) for key, value in graph.graph.items()}
+    return Source(as_index(graph), node_columns, tails, heads, edge_columns, attributes)
+
+
+def _from_matrices(matrices: Any, table: pd.DataFrame) -> Source:
+    size = len(table)
+    for axis, what in ((table.index, "ids"), (table.columns, "columns")):
+        if not axis.is_unique:
+            raise InputError(
+                f"The table repeats the {what} {listing(axis[axis.duplicated()])}. Keep one of each."
+            )
+    layers = {}
+    for name, matrix in (matrices if isinstance(matrices, dict) else {"weight": matrices}).items():
+        if not (sparse.issparse(matrix) or isinstance(matrix, np.ndarray)) or matrix.shape != (size, size):
+            raise InputError(
+                f"{name!r} must be a {size} x {size} sparse matrix, in the order of the table's rows."
+            )
+        layers[name] = sparse.csr_array(matrix, dtype=float, copy=True)
+        layers[name].sum_duplicates()
+        layers[name].eliminate_zeros()
+    if "weight" not in layers:
+        raise InputError(f"The matrices {listing(layers)} do not include 'weight'. Add it.")
+    pattern = sparse.coo_array(layers["weight"] if len(layers) == 1 else sum(m != 0 for m in layers.values()))
+    tails, heads = pattern.coords
+    edge_columns: dict[Hashable, Column] = {}
+    for name, layer in layers.items():
+        if len(layers) == 1 or not len(tails):
+            edge_columns[name] = Column(np.arange(len(tails)), pattern.data.astype(float, copy=False))
+        else:  # an empty row of an extra layer means that the node does not have it
+            at = np.flatnonzero((np.diff(layer.indptr) > 0)[tails] | (name == "weight"))
+            edge_columns[name] = Column(at, layer[tails[at], heads[at]] if len(at) else np.zeros(0))
+    node_columns = {name: Column(np.arange(size), table[name].to_numpy(copy=True)) for name in table.columns}
+    nodes = as_index(table.index) if table.index.nlevels > 1 else table.index.rename("id")
+    attributes = {**table.attrs, "crs": table.crs if "geometry" in table and hasattr(table, "crs") else None}
+    return Source(nodes, node_columns, tails, heads, edge_columns, attributes)
