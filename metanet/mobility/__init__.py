@@ -1,6 +1,8 @@
 """Networks of travel between places, as plain networkx graphs."""
 
+from metanet.mobility.away import with_away
 from metanet.mobility.fitting import cpc, fit_gravity
+from metanet.mobility.groups import split_groups
 from metanet.mobility.idealised import (
     from_topology,
     fully_mixed,
@@ -31,5 +33,7 @@ __all__ = [
     "ring",
     "scale_free",
     "small_world",
+    "split_groups",
     "star",
+    "with_away",
 ]

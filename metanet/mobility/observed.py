@@ -12,7 +12,7 @@ from metanet.io.flows import read_flows
 from metanet.io.pairs import Pairs
 from metanet.io.selection import Where
 from metanet.io.tables import Source
-from metanet.mobility.options import ByPlace, choice, number, shares_by_place
+from metanet.mobility.options import ByPlace, choice, number, recorded, shares_by_place
 from metanet.mobility.places import Places, rows_summing_to
 
 _ROUNDING = 0.01  # published shares are rounded, so a row may add up to a little over 1
@@ -80,7 +80,7 @@ def from_flows(
         )
     else:
         totals = shares_by_place(away, "away", places.table)
-        settings["away"] = float(totals[0]) if np.ptp(totals) == 0 else "by place"
+        settings["away"] = recorded(totals)
     travel = _between_places(flows)
     if (still := travel.sum(axis=1) == 0).any():
         places.notes.append(f"{pairs.source} has no travellers from {places.named(still)}.")

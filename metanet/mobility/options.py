@@ -53,16 +53,15 @@ def amounts(values: pd.Series, name: str, *, most: float = math.inf) -> np.ndarr
     return found
 
 
-def shares_by_place(value: ByPlace, name: str, table: pd.DataFrame) -> np.ndarray:
-    """A share for each row of `table`, from a number, a column's name or a mapping by id."""
+def by_place(value: ByPlace, name: str, table: pd.DataFrame, *, most: float = math.inf) -> np.ndarray:
+    """A number for each row of `table`, from a number, a column's name or a mapping by id."""
     if isinstance(value, str):
         if value not in table.columns:
-            raise InputError(
-                f"{name}={value!r} is neither a number nor a column.{suggestion(value, table.columns)}"
-            )
-        return amounts(table[value], f"{name} (column {value!r})", most=1)
+            hint = suggestion(value, table.columns)
+            raise InputError(f"{name} is {value!r}, which is neither a number nor a column.{hint}")
+        return amounts(table[value], f"{name} (column {value!r})", most=most)
     if not isinstance(value, Mapping | pd.Series):
-        return np.full(len(table), number(value, f"{name}, a share such as 0.1,", most=1))
+        return np.full(len(table), number(value, name, most=most))
     given = dict(value.items())
     if len(given) < len(value):
         raise InputError(f"{name} lists some ids more than once. Give each id one value.")
@@ -70,4 +69,14 @@ def shares_by_place(value: ByPlace, name: str, table: pd.DataFrame) -> np.ndarra
         raise InputError(
             f"{name} names unknown places: {listing(unknown)}. The ids look like {listing(table.index[:3])}."
         )
-    return amounts(pd.Series([given.get(key) for key in table.index], index=table.index), name, most=1)
+    return amounts(pd.Series([given.get(key) for key in table.index], index=table.index), name, most=most)
+
+
+def shares_by_place(value: ByPlace, name: str, table: pd.DataFrame) -> np.ndarray:
+    """`by_place`, for shares of time."""
+    return by_place(value, name, table, most=1)
+
+
+def recorded(away: np.ndarray) -> float | str:
+    """Time away, as a graph's attributes state it."""
+    return float(away[0]) if np.ptp(away) == 0 else "by place"

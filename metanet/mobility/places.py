@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from metanet._errors import InputError, listing, suggestion
-from metanet.mobility.options import ByPlace, amounts, shares_by_place
+from metanet.mobility.options import ByPlace, amounts, recorded, shares_by_place
 
 _DIGITS = re.compile(r"([0-9]+)")
 
@@ -52,7 +52,7 @@ class Places:
         stuck = (links.sum(axis=1) == 0) & (shares > 0)
         if stuck.any() and settings["method"] != "isolated":
             self.notes.append(f"With nowhere to go, people stay at home in {self.named(stuck)}.")
-        settings = {**settings, "away": float(shares[0]) if np.ptp(shares) == 0 else "by place"}
+        settings = {**settings, "away": recorded(shares)}
         return self.graph(rows_summing_to(links, shares), settings)
 
     def graph(self, weights: sparse.csr_array, settings: dict[str, Any]) -> nx.DiGraph:
@@ -62,6 +62,7 @@ class Places:
             graph.graph["crs"] = crs.to_string()
         graph.add_nodes_from(_nodes(self.patches))
         weights.eliminate_zeros()
+        _round_full_rows(weights)
         _fill(graph, self.ids, weights)
         return graph
 
@@ -87,11 +88,18 @@ def adjacency(ends: Any, size: int, *, both_ways: bool = False) -> sparse.csr_ar
 
 
 def rows_summing_to(links: sparse.csr_array, totals: np.ndarray) -> sparse.csr_array:
-    """Scale each row that has entries to its total, without letting rounding take it above 1."""
+    """Scale each row that has entries to its total."""
     counts, sums = np.diff(links.indptr), links.sum(axis=1)
-    totals = np.minimum(totals, 1 - (counts - 1) * 2 * np.finfo(float).eps)
     data = links.data / np.repeat(np.where(sums > 0, sums, 1), counts) * np.repeat(totals, counts)
     return sparse.csr_array((data, links.indices.copy(), links.indptr.copy()), shape=links.shape)
+
+
+def _round_full_rows(weights: sparse.csr_array) -> None:
+    """Make rows that use up the whole day add up to exactly 1, in any order of adding."""
+    for row in np.flatnonzero(weights.sum(axis=1) > 1 - 1e-12):
+        shares = weights.data[weights.indptr[row] : weights.indptr[row + 1]]
+        shares[:] = np.ceil(shares * 2**52) / 2**52
+        shares[shares.argmax()] -= shares.sum() - 1
 
 
 def geometry_of(table: pd.DataFrame) -> Any:
