@@ -12,7 +12,7 @@ ROWS = 20_000_000
 COLUMNS = 20_000
 CELLS = 100_000_000
 PLACES = 1_000_000
-PERIODS = 200_000
+DAYS = 75_000
 
 
 def check_size(count: int, limit: int, what: str, source: str) -> None:

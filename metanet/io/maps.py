@@ -20,7 +20,6 @@ from metanet._errors import InputError, listing
 from metanet.io import limits
 from metanet.io.columns import columns_like, fold
 from metanet.io.encoding import decode
-from metanet.io.ids import as_text
 from metanet.io.numbers import record_marks
 from metanet.io.shapefiles import PARTS, gdal_errors, parts_of, read_shapefile
 from metanet.io.tables import tidy_frame
@@ -167,15 +166,10 @@ def _layers_in(file: Path, source: str, encoding: str | None) -> _Layers:
         data = _json_bytes(file, source, encoding, decoding)
     with gdal_errors(source):
         names = [name for name, kind in pyogrio.list_layers(_handle(data)) if kind is not None]
-    label = (
-        {names[0]: file.stem}
-        if len(names) == 1 and re.fullmatch("[0-9a-f_]{32,}|pyogrio.*|OGRGeoJSON", names[0])
-        else {}
-    )
-    return {
-        label.get(name, name): partial(_read_layer, data, name if len(names) > 1 else None, source, decoding)
-        for name in names
-    }
+    if len(names) == 1 and file.suffix.lower() != ".gpkg":  # GeoJSON read from memory gets a random name
+        stated = re.search(rb'"%b"' % re.escape(names[0].encode()), bytes(data))
+        return {names[0] if stated else file.stem: partial(_read_layer, data, None, source, decoding)}
+    return {name: partial(_read_layer, data, name, source, decoding) for name in names}
 
 
 def _expect(file: Path, start: bytes, kind: str, source: str) -> None:
@@ -202,9 +196,8 @@ def _read_layer(
 ) -> pd.DataFrame:
     notes += decoding
     with gdal_errors(source):
-        numbered = "id"
-        if isinstance(data, Path) or data.startswith(b"SQLite"):
-            layer = layer or next(name for name, kind in pyogrio.list_layers(_handle(data)) if kind)
+        numbered, in_database = "id", isinstance(data, Path) or data.startswith(b"SQLite")
+        if in_database:
             info = pyogrio.read_info(_handle(data), layer=layer)
             limits.check_size(info["features"], limits.PLACES, "places", source)
             numbered = info["fid_column"]
@@ -212,9 +205,8 @@ def _read_layer(
     if "id" in frame and frame["id"].isna().all():  # TopoJSON always brings one
         frame = frame.drop(columns="id")
     # A feature's own number is kept apart from its columns, and may be the only code that it has.
-    meant = numbered != "fid" and (
-        numbered != "id" or isinstance(data, Path) or re.search(rb'"id"\s*:\s*\d', data)
-    )
-    if meant and numbered and numbered not in frame:
-        frame[numbered] = [as_text(number) for number in frame.index]
+    if numbered not in ("", "fid", *frame.columns) and (
+        in_database or re.search(rb'"id"\s*:\s*\d', bytes(data))
+    ):
+        frame[numbered] = frame.index
     return frame.reset_index(drop=True)

@@ -153,3 +153,9 @@ def as_counts(table: pd.DataFrame, column: object, *, whole: bool = True) -> pd.
             "Empty the cells that mean 'no data'."
         )
     return values
+
+
+def whole_if_possible(values: pd.Series) -> pd.Series:
+    """Integers, if every value is one."""
+    exact = np.isfinite(values).all() and (values % 1 == 0).all() and not (values.abs() >= 2**53).any()
+    return values.astype("int64") if exact else values

@@ -14,7 +14,7 @@ from metanet.io.delimited import split_rows
 from metanet.io.encoding import decode
 from metanet.io.ids import as_text, each
 from metanet.io.layout import clean_cell, distinct_labels, frame_rows
-from metanet.io.numbers import as_numbers, is_missing, is_number, record_marks
+from metanet.io.numbers import as_numbers, is_missing, is_number, record_marks, whole_if_possible
 from metanet.io.selection import Where, conditions, select
 from metanet.io.workbooks import Workbook, is_workbook
 
@@ -205,10 +205,7 @@ def typed_column(table: pd.DataFrame, column: Any, *, loud: bool = False) -> pd.
     given = [cell for cell in cells.unique() if not is_missing(cell)]
     if given and all(map(is_number, given)) and not any(map(_is_code, given)):
         try:
-            values = as_numbers(table, column)
-            return (
-                values.astype("int64") if (values % 1 == 0).all() and values.abs().max() < 2**53 else values
-            )
+            return whole_if_possible(as_numbers(table, column))
         except InputError as error:
             if loud:
                 warn(f"{error} It was left as text.")
