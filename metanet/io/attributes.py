@@ -6,12 +6,13 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from metanet._errors import InputError, listing, suggestion
+from metanet._errors import InputError, listing, suggestion, warn
 from metanet.io.columns import columns_like, find_column, source_of
 from metanet.io.geometry import WGS84
 from metanet.io.ids import as_text, each, near_matches
 from metanet.io.joins import Columns, as_list, join_rows, labels_of
 from metanet.io.numbers import as_counts, as_numbers, whole_if_possible
+from metanet.io.remedies import RemediableError
 from metanet.io.tables import typed_column
 
 OWN_COLUMNS = ("id", "name", "humans", "geometry")
@@ -29,6 +30,16 @@ def holders(places: pd.DataFrame, rows: pd.DataFrame | None, column: object) -> 
 
 def _texts(frame: pd.DataFrame, column: object) -> pd.Series:
     return pd.Series(each(frame[find_column(frame, column)], as_text), index=frame.index).astype(str)
+
+
+def _warn_of_lost_thousands(people: pd.Series, column: str) -> None:
+    """392.93 and 9.642 are what a spreadsheet in English makes of 392.930 and 9.642."""
+    fractions = people[people % 1 > 0]
+    if len(fractions) and fractions.max() < 1000 and np.allclose(fractions, fractions.round(3), 0, 1e-9):
+        warn(
+            f"The column {column!r} has fractions of people ({listing(fractions, 3)}). Check that it is "
+            "not in thousands, and that a thousands separator has not been taken for a decimal mark."
+        )
 
 
 class Sources:
@@ -114,7 +125,7 @@ class Sources:
                 elif column == people:
                     values = whole_if_possible(as_counts(frame, column))
                 else:
-                    values = typed_column(frame, column)
+                    values = typed_column(frame, column, notes)
                 if column in found and values.dtype.kind in "iuf":
                     notes.append(f"Both files have {column!r}; that of {source_of(frame)} was kept.")
                 found[column] = self._aligned(frame, values)
@@ -132,10 +143,11 @@ class Sources:
                 f"{problem} {source} has no figure in {population!r} for {listing(patches.index[blank])}."
             )
         if problem and missing == "error":
-            raise InputError(
-                f"{problem.strip()} Complete the file, select a region with where=, or give "
-                "missing='drop' to leave those places out or missing='zero' to keep them with no people."
+            advice = (
+                "Complete the file, select a region with where=, or give missing='drop' to leave those "
+                "places out or missing='zero' to keep them with no people."
             )
+            raise RemediableError(problem.strip(), advice, "missing", "drop")
         if problem:
             outcome = "left out" if missing == "drop" else "kept, with no people where there was no figure"
             notes.append(f"{problem.strip()} They were {outcome}.")
@@ -143,6 +155,7 @@ class Sources:
             patches = patches[~(absent | blank)].copy()
         if population is not None:
             patches["humans"] = whole_if_possible(patches["humans"].fillna(0))
+            _warn_of_lost_thousands(patches["humans"], population)
             if not patches["humans"].any():
                 raise InputError(f"The column {population!r} gives nobody in any place. Choose another.")
         return patches

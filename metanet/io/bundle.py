@@ -49,8 +49,8 @@ def demo_patches() -> "gpd.GeoDataFrame":
         seats[kept], geometry=_cells(seats.geometry.to_numpy(), outline), crs=seats.crs
     )
     patches.attrs["notes"] = [
-        "Boundaries are approximate: each place is drawn as the part of Nariño nearest to its municipal seat.",
-        "Temperature is derived from the seat's elevation (27 °C, less 5.5 °C for each 1,000 m), not measured.",
+        "Boundaries are approximate: each place is drawn as the part of Nariño nearest to its seat.",
+        "Temperature is derived from elevation (27 °C, less 5.5 °C for each 1,000 m), not measured.",
     ]
     return patches
 

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from metanet._errors import InputError, listing
+from metanet.io.arrangement import Known, Places, place_column, value_column
 from metanet.io.columns import find_column, source_of
 from metanet.io.joins import Columns, as_list, join_rows
 from metanet.io.numbers import as_counts, as_numbers
 from metanet.io.selection import Where, conditions
-from metanet.io.series import Known, Places, place_column, read_series, value_column
+from metanet.io.series import read_series
 from metanet.io.tables import Source, load_table
 
 

@@ -38,6 +38,7 @@ _CLOCK = re.compile(
     r"(?:T|,?\s+)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?\s?m\.?)?\s*(?:Z|UTC|[+-]\d\d:?\d\d)?$",
     re.IGNORECASE,
 )
+_RANGE = re.compile(r" (?:[-–]|al?|to|hasta|até) |(?<=-\d\d)/(?=\d{4}-)")
 EXCEL_DAY_ZERO = datetime.date(1899, 12, 30)
 
 
@@ -66,6 +67,8 @@ def read_stamp(cell: object) -> Stamp | None:
     if re.fullmatch(r"\d{5}(?:[.,]\d+)?", text):
         day = EXCEL_DAY_ZERO + datetime.timedelta(int(text[:5]))
         return read_stamp(day) if 1950 <= day.year <= 2100 else None
+    if len(ends := _RANGE.split(text)) == 2 and (start := read_stamp(ends[0])) and start.second:
+        return start
     if isinstance(cell, float) and not cell.is_integer():  # 2010.1 could be week 1 or week 10
         return None
     tokens = [t for t in re.findall(r"[0-9]+|[^0-9\s]+", " ".join(words(text))) if t not in _FILLER]
@@ -76,7 +79,10 @@ def read_stamp(cell: object) -> Stamp | None:
     if text.startswith("-") or any(len(number) > 8 for number in numbers):
         return None
     if not names:
-        return _from_numbers(numbers)
+        stamp = _from_numbers(numbers)
+        if stamp and stamp.kind == "either" and text.count(".") == 2:  # with dots, the day always leads
+            return Stamp("day", stamp.year, stamp.second, stamp.first)
+        return stamp
     if len(names) == 1 and names[0] in MONTHS:
         return _with_month(MONTHS[names[0]], numbers)
     if WEEK_WORDS.issuperset(names) and (stamp := _from_numbers(numbers)) and stamp.kind == "number":

@@ -5,18 +5,20 @@ import io
 import re
 from collections import Counter
 from itertools import islice
+from typing import Any
 
 from metanet._errors import InputError
 from metanet.io import limits
 from metanet.io.numbers import is_number
 
 _SEPARATORS = "\t;|,"  # in a tie the first wins: commas also occur in names and numbers
+_PADDING = re.compile(r'\x00+(?=[,;|\t"\r\n]|$)')
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 
 
 def split_rows(text: str, source: str) -> tuple[list[list[str]], str]:
     """The rows of a delimited text, and its separator."""
-    text = text.rstrip("\x1a\x00")
+    text = _PADDING.sub("", text.rstrip("\x1a")) if "\x00" in text else text.rstrip("\x1a")
     if "\x00" in text or re.match(r"\s*(?:<[?!a-zA-Z]|%PDF|\{\s*\"|\[\s*\{)", text):
         raise InputError(
             f"{source} is not a table that can be read: it holds a web page, JSON or binary data. "
@@ -35,10 +37,8 @@ def split_rows(text: str, source: str) -> tuple[list[list[str]], str]:
     return rows, separator
 
 
-def _reader(text: str, separator: str, strict: bool = False) -> "csv._reader":  # type: ignore[name-defined]
-    return csv.reader(
-        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=strict
-    )
+def _reader(text: str, separator: str) -> Any:
+    return csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
 
 
 def _regularity(sample: str, separator: str) -> float:

@@ -16,13 +16,14 @@ _PAGES = {"cp1252": "Windows-1252", "cp850": "DOS code page 850", "mac_roman": "
 _COMMON, _RARE = "áéíóúñüãõçâêôàè", "ëîïûùœäößìòåøæ"
 _SYMBOLS = "°ºª–—“”‘’«»€£²³¹µ·±×¿¡…•©®´\u00a0"
 _IN_CONTEXT = re.compile(r"(?<=(.))([^\x00-\x7f])(?=(.))", re.DOTALL)
+_LATIN_UTF8 = re.compile(rb"(\xc3[\x80-\xbf]|\xe2\x80[\x80-\xbf])")
 _GARBLED = re.compile("[ÃÂ][^\x00-\x7f]")
 _AS_BYTES = {ord(bytes([byte]).decode("cp1252", "ignore") or chr(byte)): byte for byte in range(128, 160)}
 
 
 def decode(data: bytes, source: str, notes: list[str], encoding: str | None = None, hint: str = "") -> str:
-    """The text of ``data``. ``encoding`` is obeyed; ``hint``, a file's own claim, only if it makes sense."""
-    if encoding is not None:
+    """The text of ``data``. ``encoding`` yields only to Unicode; ``hint``, a file's claim, to good sense."""
+    if encoding is not None and not _is_surely_unicode(data):
         try:
             return data.decode(encoding).lstrip("\ufeff")
         except (LookupError, UnicodeError) as error:
@@ -40,6 +41,11 @@ def decode(data: bytes, source: str, notes: list[str], encoding: str | None = No
         return _repaired(data.decode("utf-8"), source, notes)
     except UnicodeError:
         return _legacy(data, source, notes, hint)
+
+
+def _is_surely_unicode(data: bytes) -> bool:
+    marked = data.startswith((codecs.BOM_UTF8, *_MARKS))
+    return marked or (bool(_LATIN_UTF8.search(data)) and _strict(data, "utf-8") is not None)
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -74,15 +80,18 @@ def _strict(data: bytes, encoding: str) -> str | None:
 
 
 def _legacy(data: bytes, source: str, notes: list[str], hint: str) -> str:
-    # Line by line, because files pasted together mix UTF-8 with a code page.
-    lines = data.splitlines(keepends=True)
-    unicode = [_strict(line, "utf-8") for line in lines]
-    rest = b"".join(line for line, text in zip(lines, unicode, strict=True) if text is None)
-    page = _code_page(rest, source, hint)
+    # Files pasted together or edited by hand mix UTF-8 with a code page.
+    pieces: list[bytes] = []
+    for line in data.splitlines(keepends=True):
+        pieces += [line] if _strict(line, "utf-8") else _LATIN_UTF8.split(line)
+    unicode = [_strict(piece, "utf-8") for piece in pieces]
+    page = _code_page(
+        b"".join(p for p, text in zip(pieces, unicode, strict=True) if text is None), source, hint
+    )
     notes.append(f"{source} is not UTF-8, and was read as {_PAGES.get(page, page)}.")
     if page not in _PAGES:
         return data.decode(page, "replace")
-    return "".join(text or line.decode(page) for line, text in zip(lines, unicode, strict=True))
+    return "".join(text or piece.decode(page) for piece, text in zip(pieces, unicode, strict=True))
 
 
 def _code_page(data: bytes, source: str, hint: str) -> str:

@@ -72,7 +72,12 @@ def _xml(data: bytes, source: str) -> bytes:
     from metanet.io.encoding import decode
 
     declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", data)
-    text = decode(data, source, [], hint=declared[1].decode() if declared else "")
+    try:
+        text = data.decode("utf-8-sig")  # exactly, with none of the repairs that tables get
+    except UnicodeError:
+        text = ""
+    if not text or "\0" in text:
+        text = decode(data, source, [], hint=declared[1].decode() if declared else "")
     if "<!ENTITY" in text:
         raise InputError(f"{source} declares XML entities, which GraphML does not use. Remove them.")
     return re.sub(r"\A\s*(?:<\?xml[^>]*>)?", "", text.rstrip("\x1a")).encode("utf-8")

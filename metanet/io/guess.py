@@ -18,10 +18,12 @@ from metanet.io.maps import MapSource, is_map, is_of_places, load_layers
 from metanet.io.numbers import as_counts, is_number
 from metanet.io.patches import read_patches
 from metanet.io.points import coordinate_column, with_points
+from metanet.io.remedies import RemediableError
 from metanet.io.selection import rows_with, telling_apart, total_among
 from metanet.io.tables import Source, load_sheets
+from metanet.io.totals import without_totals
 
-_CODE = re.compile(r"cod|cve|dane|ubigeo|ibge|geoid|fips|insee|divipola|ccnct|cdpmp|^cd|^gid\d|^id|id$")
+_CODE = re.compile(r"cod|cve|dane|ubigeo|ibge|geoid|fips|insee|divipola|ccnct|cdpmp|^cd|^gid\d")
 _ROW_NUMBER = re.compile(r"(?:ogc)?fid\d*|objectid\d*|gid|cat|index|globalid")
 _NAME = re.compile(r"name|nom|nmbr|^nm|munic|mpio|distri|comun|canton|^adm\d|city|ciudad")
 _PEOPLE = re.compile(
@@ -31,6 +33,7 @@ _PART = re.compile(
     r"urb|rur|cabecera|resto|hombre|mujer|homens|mulher|male|masc|fem|dens|%|porc|pct|tasa|rate"
 )
 _MEASURE = re.compile(r"shape|area|perim|leng|^lat|^lon|^[xy]$|elev|alti|^ano$|year|nano|version")
+_NOT_PEOPLE = re.compile(r"^id|id$|^dp$|cas[eo]s|temp|rain|lluvia|precip|masl")
 
 
 @dataclass
@@ -67,7 +70,7 @@ def guess_options(path: MapSource, table: Source | None = None, **reading: Any) 
         guess.choose("id", ids, "it has a different value for each place")
         if names:
             guess.choose("name", names, "it holds names")
-        rows = None if table is None else _joined(places, load_sheets(table, **of_table), ids, guess)
+        rows = None if table is None else _joined(places, _sheets(table, of_table), ids, guess)
         _population([places] if rows is None else [rows, places], guess)
         _make_it_run(path, table, guess)
     return guess
@@ -75,11 +78,11 @@ def guess_options(path: MapSource, table: Source | None = None, **reading: Any) 
 
 def _places(path: MapSource, guess: Guess, reading: dict[str, Any], of_table: dict[str, Any]) -> pd.DataFrame:
     if not is_map(path):
-        sheets = load_sheets(path, **of_table)
+        sheets = _sheets(path, of_table)
         located = [name for name, sheet in sheets.items() if coordinate_column(sheet, "latitude")] or [
             *sheets
         ]
-        if len(sheets) > 1:
+        if len(located) > 1:
             guess.choose("sheet", located, "it has coordinates")
         return with_points(sheets[located[0]], None, None, "crs" not in reading)
     layers = load_layers(path, layer=reading.get("layer"), encoding=of_table.get("encoding"))
@@ -91,29 +94,35 @@ def _places(path: MapSource, guess: Guess, reading: dict[str, Any], of_table: di
     return places
 
 
+def _sheets(source: Source, reading: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    return {name: without_totals(sheet) for name, sheet in load_sheets(source, **reading).items()}
+
+
 def _texts(frame: pd.DataFrame) -> dict[Any, pd.Series]:
     return {c: pd.Series(each(frame[c], as_text), dtype=object) for c in frame.columns if c != "geometry"}
 
 
 def _ids(places: pd.DataFrame) -> list[Any]:
     """Columns that could identify places, official codes first and running numbers last."""
-    scores = {}
-    for column, texts in _texts(places).items():
-        key, distinct = fold(column), texts[texts != ""].nunique() / len(texts)
+    scores, columns = {}, _texts(places)
+    wordy = [texts for texts in columns.values() if texts.str.contains(r"[^\W\d]{2}").all()]
+    for column, texts in columns.items():
+        key = fold(column)
         fractional = texts.str.fullmatch(r"-?\d+[.,]\d+(?:e.*)?").any() and not _CODE.search(key)
-        if distinct < 0.5 or fractional or _MEASURE.search(key) or _PEOPLE.search(key):
+        if (texts == "").mean() > 0.5 or fractional or _MEASURE.search(key) or _PEOPLE.search(key):
             continue
-        digits, even = texts.str.contains(r"\d").all(), texts.str.len().nunique() == 1
-        counter = texts.str.isdigit().all() and max(map(int, texts)) <= 1.2 * len(texts)
+        given = texts[texts != ""]
+        # A code may be on several rows, if nothing else tells those rows apart.
+        pieces = given.nunique() > 0.3 * len(given) and all(
+            (other.groupby(given).nunique() == 1).all() for other in wordy
+        )
+        coded, even = given.str.contains(r"\d").all(), given.str.len().nunique() == 1
+        counter = given.str.isdecimal().all() and max(map(int, given)) <= 1.2 * len(texts)
         running = bool(counter or _ROW_NUMBER.fullmatch(key))
-        score = 2 * bool(_CODE.search(key)) + even + (digits and even) + (places[column].dtype == object)
-        if score or running:
-            scores[column] = (
-                not running and distinct > 0.97,
-                distinct == 1,
-                score,
-                texts.str.len().max() * even,
-            )
+        named = 3 * bool(_CODE.search(key)) + 2 * (key.startswith("id") or key.endswith("id"))
+        score = min(named, 3) + even + 2 * coded * even + (places[column].dtype == object)
+        if (score or running) and (given.is_unique or (pieces and coded and named)):
+            scores[column] = (not running, score, given.nunique(), given.str.len().max() * even)
     return sorted(scores, key=scores.__getitem__, reverse=True)
 
 
@@ -157,8 +166,7 @@ def _joined(
     if key != guess.options["id"] and key != guess.options.get("name"):
         guess.choose("match_on", [key], "the table has these codes")
     rows = sheets[sheet]
-    found = candidates(rows[column], texts[key].unique())
-    positions = np.array([hit[0] if hit else -1 for hit in found])
+    positions = np.array([hit[0] if hit else -1 for hit in candidates(rows[column], texts[key].unique())])
     return _one_row_each(rows[positions >= 0], positions[positions >= 0], column, places, guess)
 
 
@@ -168,10 +176,11 @@ def _is_years(values: list[str]) -> bool:
 
 def _map_year(places: pd.DataFrame) -> int:
     """The year that the map says it is of, or else this one."""
-    for column, texts in _texts(places).items():
-        if re.search("ano|year|version", fold(column)) and _is_years(found := list(texts.unique()[:2])):
-            if len(found) == 1:
-                return int(found[0])
+    for column in places.columns:
+        if re.search("ano|year|version", fold(column)):
+            shares = pd.Series(each(places[column], as_text)).value_counts(normalize=True)
+            if shares.iloc[0] > 0.5 and _is_years([shares.index[0]]):
+                return int(shares.index[0])
     return datetime.date.today().year
 
 
@@ -208,7 +217,7 @@ def _population(frames: list[pd.DataFrame], guess: Guess) -> None:
             key = fold(column)
             year = re.search(r"(?:19|20)\d\d$|^(?:19|20)\d\d", key)
             named = 2 * bool(_PEOPLE.search(key)) + ("total" in words(column) or key.endswith("tot"))
-            if not named and (_CODE.search(key) or _MEASURE.search(key)):
+            if not named and (_CODE.search(key) or _MEASURE.search(key) or _NOT_PEOPLE.search(key)):
                 continue
             if (named or key == (year and year[0]) or frame is not frames[-1]) and (
                 total := _sum(frame, column)
@@ -238,13 +247,12 @@ def _sum(frame: pd.DataFrame, column: Any) -> float:
 
 
 def _make_it_run(path: MapSource, table: Source | None, guess: Guess) -> None:
-    """Read the places as guessed. Only what the files lack is settled here; a doubt is left to the user."""
+    """Read the places as guessed, taking the remedy for gaps and pieces. A real doubt is left to the user."""
     try:
         read_patches(path, table=table, **guess.options)
-    except InputError as error:
-        if "missing='drop'" not in str(error):
+    except RemediableError as error:
+        if error.option in guess.options:
             raise
-        guess.options["missing"], guess.alternatives["missing"] = "drop", ["zero", "error"]
-        problem = re.split(" Complete the file| Fill them in", str(error))[0]
-        guess.reasons["missing"] = f"missing is 'drop', which leaves places out. {problem}"
-        read_patches(path, table=table, **guess.options)
+        guess.options[error.option], guess.alternatives[error.option] = error.value, []
+        guess.reasons[error.option] = f"{error.option} is {error.value!r}, because of this: {error.problem}"
+        _make_it_run(path, table, guess)

@@ -20,7 +20,7 @@ _FOOTNOTE_MARK = re.compile(r"(?:\s*(?:\(\d{1,2}\)|\((?:CD|ANM)\)|\d{1,2}/|[*†
 
 
 def as_text(cell: object) -> str:
-    """A cell as a label: ``5001.0`` is ``'5001'``, ``'05001'`` keeps its zero, and an empty cell is ``''``."""
+    """A cell as a label: ``5001.0`` is ``'5001'``, ``'05001'`` keeps its zero, and no cell is ``''``."""
     if isinstance(cell, str):
         text = cell.strip()
         whole = _WHOLE.fullmatch(text)
@@ -57,11 +57,15 @@ def _objects(cells: Iterable[object]) -> np.ndarray:
     return np.fromiter(cells, dtype=object)
 
 
+def ungrouped(cell: object) -> str:
+    """A code without the thousands separators that a number format gave it."""
+    text = as_text(cell)
+    return re.sub(r"\D", "", text) if _GROUPED.fullmatch(text) else text
+
+
 def _bare_key(cell: object) -> str:
     """The key without decoration: ``52.001``, ``52001 - Pasto`` and ``Caloto (1)``."""
-    text = as_text(cell)
-    if _GROUPED.fullmatch(text):
-        return re.sub(r"\D", "", text)
+    text = ungrouped(cell)
     both = _CODE_AND_NAME.fullmatch(text)
     return id_key(both[1] or both[2] if both else _FOOTNOTE_MARK.sub("", text))
 
@@ -136,7 +140,8 @@ def near_matches(values: Iterable[object], known: Iterable[object], most: int = 
     shown = []
     for label in labels[:most]:
         key = fold(label)
-        near = difflib.get_close_matches(key, options, n=1, cutoff=0.75)
+        near = difflib.get_close_matches(key, options, n=5, cutoff=0.75)
+        near = [other for other in near if not key.isdigit() or _one_slip(key, other)]
         near = near or [other for other in options if min(len(key), len(other)) > 3 and _within(key, other)]
         shown.append(f"{label!r} (near {options[near[0]]!r})" if near else repr(label))
     return ", ".join(shown) + (f" and {len(labels) - most:,} more" if len(labels) > most else "")
@@ -144,3 +149,9 @@ def near_matches(values: Iterable[object], known: Iterable[object], most: int = 
 
 def _within(one: str, other: str) -> bool:
     return one in other or other in one
+
+
+def _one_slip(code: str, other: str) -> bool:
+    """One wrong digit, or two changed round: most codes look somewhat alike, so no less will do."""
+    wrong = sum(a != b for a, b in zip(code, other, strict=False))
+    return len(code) == len(other) and (wrong == 1 or (wrong == 2 and sorted(code) == sorted(other)))

@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from metanet._errors import InputError, listing
+from metanet._errors import InputError, listing, warn
 from metanet.io import limits
 from metanet.io.columns import fold
 from metanet.io.ids import as_text, each
 from metanet.io.numbers import is_missing, is_number
 
 _REMARK = re.compile(
-    r"(?:fuentes?|fontes?|sources?|notas?|notes?|obs|elabora\w+)\s*(?:[:.]|\d)|[*†#]+\s*\w|\(\w{1,3}\)\s|\d/\s",
+    r"(?:fuentes?|fontes?|sources?|notas?|notes?|obs|elabora\w+)\s*(?:[:.]|\d)|[*†#]+\s*\w|\(\w{1,3}\)\s|\d/\s|```",
     re.IGNORECASE,
 )
-TOTAL = re.compile(r"(?:grand? |sub-? ?)?tota(?:l|les|ls|is)(?:[ :(*].*)?|suma|soma|sum", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|#[a-z].*|[%°º].?|k?m[2²]?|mm|kg|msnm|hab\.?|persons|personas|pessoas|people|units?|-+|[-/dmya]{8,}",
+    re.IGNORECASE,
+)
 _YEAR = re.compile(r"(?:19|20)\d\d")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u202a\u202c\u2060"))
 
@@ -75,6 +78,25 @@ class _Page:
         figures = [cell for cell in cells if is_number(cell)]
         return all(map(_YEAR.fullmatch, figures)) and (len(figures) < len(cells) or len(figures) > 1)
 
+    def is_surely_labels(self, row: int) -> bool:
+        """Whether the row has words in every column that is otherwise written with digits, and in several."""
+        below = [
+            [as_text(cell) for cell in column if cell is not None]
+            for column in self.cells[row + 1 : row + 9].T
+        ]
+        digits = [bool(cells) and all(map(_has_digit, cells)) for cells in below]
+        cells = self.cells[row, digits]
+        return len(cells) > 1 and not any(is_missing(cell) or _has_digit(as_text(cell)) for cell in cells)
+
+    def is_units(self, row: int) -> bool:
+        """Whether the row only annotates the header above it, with units or with HXL tags."""
+        cells = [as_text(cell) for cell in self.cells[row, self.filled[row]]]
+        return all(map(_UNIT.fullmatch, cells))
+
+
+def _has_digit(text: str) -> bool:
+    return any(map(str.isdigit, text))
+
 
 def _mostly_numbers(cells: np.ndarray) -> bool:
     given = [cell for cell in cells if not is_missing(cell)]
@@ -82,40 +104,31 @@ def _mostly_numbers(cells: np.ndarray) -> bool:
 
 
 def _is_title(page: _Page, row: int) -> bool:
-    count, following = page.counts[row], row + 1
-    if following == len(page.cells):
+    """Whether a row comes before the header."""
+    count = page.counts[row]
+    if row + 1 == len(page.cells):
         return False
-    if count == 1 and page.usual > 1:  # a title, unless it heads the figures beside unnamed labels
-        alone = page.usual == 2 and page.numeric[page.filled[row]].all() and not page.is_labels(following)
-        return not (
-            alone
-            and page.counts[following] == 2
-            and page.filled[following].argmax() < page.filled[row].argmax()
-        )
-    if count <= page.usual / 2 or (
-        count > 1 and len(set(page.cells[row][page.filled[row]])) == 1 and page.is_labels(following)
-    ):
-        return True
-    remark = bool(_REMARK.match(page.first(row))) or page.first(row).endswith(":")
-    if page.has_figures(following) and not page.is_labels(following) and page.counts[following] >= page.usual:
-        # Nothing else can be the header, unless that is a row of codes or dates.
-        return bool(count < page.counts[following] - 1 and remark)
-    if remark or page.counts[following] == 1 and page.after_gap(following) and _labels_below(page, row):
-        return True
     if page.usual == 1:
-        return page.after_gap(following) and row < 5
-    wider = page.counts[following] > count or page.after_gap(following)
-    return bool(wider and page.is_labels(following) and page.counts[following] >= page.usual) or (
-        count < page.usual and not page.filled[row, page.filled[following]].all() and _labels_below(page, row)
+        return bool(_REMARK.match(page.first(row))) or (page.after_gap(row + 1) and row == 0)
+    if count <= page.usual / 2:
+        return not _heads_unnamed_labels(page, row)
+    below = next(
+        (k for k in range(row + 1, min(row + 30, len(page.cells))) if page.counts[k] >= page.usual), row
     )
+    if _REMARK.match(page.first(row)) or page.first(row).endswith(":"):
+        return page.is_labels(below) or page.first(below).endswith(":") or count < page.counts[below] - 1
+    if below == row or not page.is_labels(below) or page.is_units(below):
+        return False
+    apart = page.numbers[below] > page.numbers[row] + 1
+    narrower = not page.filled[row, page.filled[below]].all()
+    repetitive = len(set(page.cells[row, page.filled[row]])) < count
+    return bool(apart or narrower or repetitive or page.is_surely_labels(below))
 
 
-def _labels_below(page: _Page, row: int) -> bool:
-    """Whether a full row of labels comes before the first row of figures."""
-    for below in range(row + 1, min(row + 30, len(page.cells))):
-        if page.counts[below] >= page.usual:
-            return page.is_labels(below)
-    return False
+def _heads_unnamed_labels(page: _Page, row: int) -> bool:
+    """``,cases``: the header of two columns, of which the first has no name."""
+    indented = page.filled[row].argmax() > page.filled[row + 1].argmax()
+    return bool(page.usual == 2 == page.counts[row + 1] and indented and not page.is_labels(row + 1))
 
 
 def _header_row(page: _Page, header: int | None, source: str) -> int:
@@ -125,10 +138,7 @@ def _header_row(page: _Page, header: int | None, source: str) -> int:
                 f"header={header!r} is not a row with content in {source}. Rows count from 1, as in Excel."
             )
         return page.numbers.tolist().index(header)
-    row = next((row for row in range(min(len(page.cells), 200)) if not _is_title(page, row)), 0)
-    labels = [cell for cell in page.cells[row] if cell is not None]
-    unfinished = len(set(labels)) < len(labels) or len(labels) < page.usual
-    return row + 1 if unfinished and page.is_labels(row + 1) and not page.after_gap(row + 1) else row
+    return next((row for row in range(min(len(page.cells), 200)) if not _is_title(page, row)), 0)
 
 
 def _labels(page: _Page, row: int) -> tuple[list[str], list[str]]:
@@ -193,40 +203,31 @@ def _is_footnote(page: _Page, row: int, body: slice) -> bool:
     return bool(prose or (page.after_gap(row) and not any(map(str.isdigit, text[:1]))))
 
 
-def _total_rows(cells: np.ndarray) -> np.ndarray:
-    """Rows that add up others. "Total" as one of a few categories (urban, rural, total) is data."""
-    found = np.zeros(len(cells), dtype=bool)
-    for column in range(min(cells.shape[1], 12)):
-        codes, distinct = pd.factorize(cells[:, column])
-        hits = [k for k, cell in enumerate(distinct) if isinstance(cell, str) and TOTAL.fullmatch(cell)]
-        if not hits:
-            continue
-        rows = np.isin(codes, hits)
-        if rows.sum() == 1:
-            category = column > 0 and pd.notna(cells[rows]).all() and cells[rows, 0][0] in cells[~rows, 0]
-        else:
-            category = (
-                len(hits) == 1 and rows.sum() >= len(cells) / len(distinct) / 2 and _are_complete(cells, rows)
-            )
-        if not category:
-            found |= rows
-    return found
-
-
-def _are_complete(cells: np.ndarray, rows: np.ndarray) -> bool:
-    return bool(pd.notna(cells[rows]).any(axis=0).sum() >= pd.notna(cells[~rows]).all(axis=0).sum())
-
-
-def _check_lengths(page: _Page, header: int, body: np.ndarray, source: str) -> None:
+def _check_lengths(page: _Page, header: int, body: np.ndarray, source: str, notes: list[str]) -> None:
     """In delimited text, a row longer than its header has had a value split in two."""
     width = page.lengths[header]
-    long = body[page.filled[body, width:].any(axis=1)]
-    if len(long):
+    if len(long := body[page.filled[body, width:].any(axis=1)]):
         raise InputError(
-            f"In {source} the header (row {page.numbers[header]}) has {width} columns, but rows "
-            f"{listing(page.numbers[long], 5)} have more. Put quotation marks round values that contain "
-            "the separator, or give header= if the header is on another row."
+            f"In {source} the header (row {page.numbers[header]}) has {width} columns, but there are more in "
+            f"{row_span(page.numbers[long])}. Put quotation marks round values that contain the separator, "
+            "or give header= if the header is on another row."
         )
+    named = np.flatnonzero(page.filled[header])[-1] + 1
+    if len(short := body[(page.lengths[body] < named) & (page.counts[body] > 1)]):
+        notes.append(
+            f"{source} has too few cells in {row_span(page.numbers[short])}; the last were taken as empty."
+        )
+        warn(notes[-1])
+
+
+def _interruptions(page: _Page, top: int, body: np.ndarray) -> np.ndarray:
+    """Which rows of the body are units, remarks, or the header again at the top of a page."""
+    found = (page.cells[body] == page.cells[top]).all(axis=1)
+    if len(body) > 1 and page.usual > 1:
+        found[0] |= page.is_units(body[0])
+        for k in np.flatnonzero(page.counts[body] == 1):
+            found[k] |= bool(_REMARK.match(page.first(body[k])))
+    return found
 
 
 def frame_rows(rows: list[list[Any]], source: str, header: int | None, notes: list[str]) -> pd.DataFrame:
@@ -235,23 +236,12 @@ def frame_rows(rows: list[list[Any]], source: str, header: int | None, notes: li
     if not len(page.cells):
         return pd.DataFrame()
     top = _header_row(page, header, source)
-    end = _footnotes_start(page, top)
-    body = np.arange(top + 1, end)
-    again = (page.cells[body] == page.cells[top]).all(axis=1)
-    if len(body) and all(as_text(cell).startswith("#") for cell in page.cells[top + 1] if cell):
-        again[0] = True  # the row of HXL tags in humanitarian data
-    for k in np.flatnonzero(page.counts[body] == 1):
-        again[k] |= page.usual > 1 and bool(_REMARK.match(page.first(body[k])))
-    totals = _total_rows(page.cells[body]) & ~again
-    skipped = {
-        "above the header": page.numbers[:top],
-        "as totals": page.numbers[body[totals]],
-        "as remarks or repeated headers": page.numbers[[*body[again], *range(end, len(page.cells))]],
-    }
-    if parts := [f"{_span(found)} {why}" for why, found in skipped.items() if len(found)]:
+    body = np.arange(top + 1, _footnotes_start(page, top))
+    body = body[~_interruptions(page, top, body)]
+    _check_lengths(page, top, body, source, notes)
+    skipped = {"above the header": page.numbers[:top], "of notes": np.delete(page.numbers, body)[top + 1 :]}
+    if parts := [f"{row_span(found)} {why}" for why, found in skipped.items() if len(found)]:
         notes.append(f"In {source}, skipped {'; '.join(parts)}.")
-    body = body[~(again | totals)]
-    _check_lengths(page, top, body, source)
     cells = page.cells[body]
     names, repeated = distinct_labels(*_labels(page, top), cells)
     table = pd.DataFrame(cells[:, list(names)], page.numbers[body], list(names.values()), dtype=object)
@@ -259,5 +249,8 @@ def frame_rows(rows: list[list[Any]], source: str, header: int | None, notes: li
     return table
 
 
-def _span(rows: np.ndarray) -> str:
+def row_span(rows: Any) -> str:
+    """``row 4``, ``rows 4, 9`` or ``rows 4 to 9``."""
+    if len(rows) > 2 and rows[-1] - rows[0] == len(rows) - 1:
+        return f"rows {rows[0]} to {rows[-1]}"
     return f"row {rows[0]}" if len(rows) == 1 else f"rows {listing(rows, 5)}"

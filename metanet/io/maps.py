@@ -1,6 +1,7 @@
 """Opening a map of any kind, and choosing among its layers."""
 
 import io
+import json
 import os
 import re
 import shutil
@@ -11,6 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
+from typing import TypeAlias
 
 import geopandas as gpd
 import pandas as pd
@@ -24,7 +26,7 @@ from metanet.io.numbers import record_marks
 from metanet.io.shapefiles import PARTS, gdal_errors, parts_of, read_shapefile
 from metanet.io.tables import tidy_frame
 
-MapSource = str | os.PathLike[str] | pd.DataFrame
+MapSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _Layers = dict[str, Callable[[list[str]], pd.DataFrame]]
 _JSON = (".geojson", ".json", ".topojson")
 _MAPS = (".shp", ".gpkg", *_JSON)
@@ -69,15 +71,12 @@ def load_layers(
 
 
 def choose_layer(layers: dict[str, pd.DataFrame], needs: Iterable[object]) -> pd.DataFrame:
-    """The only layer of places that has the needed columns."""
+    """The only layer of places that has the needed columns, of which the first is the id."""
     if len(layers) == 1:
         return next(iter(layers.values()))
     wanted = [need for need in needs if need is not None]
-    fit = {
-        name: (sum(bool(columns_like(frame, need)) for need in wanted[:1]), is_of_places(frame))
-        + (sum(bool(columns_like(frame, need)) for need in wanted),)
-        for name, frame in layers.items()
-    }
+    has = {name: [bool(columns_like(frame, need)) for need in wanted] for name, frame in layers.items()}
+    fit = {name: (has[name][:1], is_of_places(frame), sum(has[name])) for name, frame in layers.items()}
     best = [name for name in layers if fit[name] == max(fit.values())]
     frame = layers[best[0]]
     if len(best) > 1:
@@ -191,6 +190,16 @@ def _json_bytes(file: Path, source: str, encoding: str | None, notes: list[str])
     return re.sub(linked, '"ignored"', text, flags=re.IGNORECASE).encode("utf-8")
 
 
+def _check_nothing_skipped(data: bytes, read: int, source: str) -> None:
+    """The library passes over a malformed feature without a word."""
+    if len(re.findall(rb'"geometry"\s*:', data)) > read:
+        listed = len(json.loads(data, strict=False).get("features", []))
+        if listed > read:
+            raise InputError(
+                f"Only {read:,} of the {listed:,} features of {source} are valid. Export it again."
+            )
+
+
 def _read_layer(
     data: Path | bytes, layer: str | None, source: str, decoding: list[str], notes: list[str]
 ) -> pd.DataFrame:
@@ -202,6 +211,8 @@ def _read_layer(
             limits.check_size(info["features"], limits.PLACES, "places", source)
             numbered = info["fid_column"]
         frame = pyogrio.read_dataframe(_handle(data), layer=layer, fid_as_index=True, on_invalid="fix")
+        if not in_database:
+            _check_nothing_skipped(bytes(data), len(frame), source)
     if "id" in frame and frame["id"].isna().all():  # TopoJSON always brings one
         frame = frame.drop(columns="id")
     # A feature's own number is kept apart from its columns, and may be the only code that it has.

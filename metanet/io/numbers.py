@@ -92,6 +92,8 @@ def _decimal_mark(table: pd.DataFrame, column: Any, texts: list[str], whole: boo
     if mark := known.get("shown", {}).get(column) or known.get("given"):
         return str(mark)
     example, sign = doubtful[0].group(0, 1)
+    # No program writes fractions as both 930 and 392.930: it pads them all, or none.
+    whole = whole or (any(match[0][-1] == "0" for match in doubtful) and any(map(str.isdigit, texts)))
     others = set(known.get("shown", {}).values())
     elsewhere = next(iter(others)) if len(others) == 1 else None
     hint = elsewhere or known.get("usual")
@@ -120,6 +122,17 @@ def _value(cell: object, mark: str) -> float | None:
     return math.nan if is_missing(cell) else None
 
 
+def _refuse_half_converted(table: pd.DataFrame, column: Any, cells: np.ndarray) -> None:
+    """A spreadsheet in another language turns 9.642 into a fraction, and leaves 1.630.592 as text."""
+    fractions = [cell for cell in cells if isinstance(cell, float) and cell % 1 > 0 and cell < 1000]
+    grouped = [cell for cell in cells if isinstance(cell, str) and re.fullmatch(r"\d+([.,]\d{3}){2,}", cell)]
+    if fractions and grouped:
+        raise InputError(
+            f"Column {column!r} of {source_of(table)} has both the text {grouped[0]!r} and the fraction "
+            f"{fractions[0]}, so a spreadsheet has taken thousands for decimals. Import the original again."
+        )
+
+
 def as_numbers(table: pd.DataFrame, column: object, *, whole: bool = False) -> pd.Series:
     """A column as floats, with NaN where there is no data. Any other text is an error.
 
@@ -131,6 +144,8 @@ def as_numbers(table: pd.DataFrame, column: object, *, whole: bool = False) -> p
         return pd.Series(cells.to_numpy(dtype=float, na_value=np.nan), index=table.index, name=column)
     codes, distinct = pd.factorize(cells.to_numpy(dtype=object))
     mark = _decimal_mark(table, column, [_tidy(cell) for cell in distinct if isinstance(cell, str)], whole)
+    if whole:
+        _refuse_half_converted(table, column, distinct)
     values = [_value(cell, mark) for cell in distinct]
     if wrong := [k for k, value in enumerate(values) if value is None]:
         row = table.index[np.argmax(codes == wrong[0])]

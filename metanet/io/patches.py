@@ -13,8 +13,10 @@ from metanet.io.columns import columns_like, columns_named, find_column, source_
 from metanet.io.joins import Columns, as_list, labels_of
 from metanet.io.maps import MapSource, choose_layer, is_map, load_layers
 from metanet.io.points import with_points
+from metanet.io.remedies import RemediableError
 from metanet.io.selection import Where, conditions, rows_with, select
-from metanet.io.tables import Source, load_table
+from metanet.io.tables import Source, choose_sheet, load_sheets, load_table
+from metanet.io.totals import without_totals
 from metanet.io.units import one_row_each
 
 _PEOPLE = ("humans", "population", "poblacion", "populacao")
@@ -74,7 +76,8 @@ def read_patches(
     --------
     >>> towns = pd.DataFrame({"code": ["05001"], "lat": [6.25], "lon": [-75.56]})
     >>> census = pd.DataFrame({"Código": [5001.0], "Total": ["2.427.129"]})
-    >>> read_patches(towns, id="code", table=census, table_id="codigo", population="total")["humans"].to_dict()
+    >>> patches = read_patches(towns, id="code", table=census, table_id="codigo", population="total")
+    >>> patches["humans"].to_dict()
     {'05001': 2427129}
     """
     _check_options(id, table, table_id, match_on, columns, missing, parts)
@@ -84,15 +87,18 @@ def read_patches(
     layout: dict[str, Any] = {"sheet": sheet, "header": header}
     text: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
     if is_map(path):
-        # With two files, encoding= is the table's unless the map is all that there is to decode.
-        layers = load_layers(path, layer=layer, decimal=decimal, encoding=encoding if table is None else None)
+        # With two files, a Unicode encoding is the table's: a map in Unicode is recognised anyway.
+        shared = table is None or not str(encoding).lower().startswith("utf")
+        layers = load_layers(path, layer=layer, decimal=decimal, encoding=encoding if shared else None)
         places = choose_layer(layers, needs)
     else:
+        needs += [latitude or "lat", latitude or "latitud", latitude or "latitude"]
         places = load_table(path, needs=needs, **(layout | text if table is None else {"decimal": decimal}))
         places = with_points(places, latitude, longitude, system is None or system.is_geographic)
     rows = None
     if table is not None:
-        rows = load_table(table, needs=[*as_list(table_id or id), *values, *filters], **layout, **text)
+        needs = [*as_list(table_id or id), *values, *filters]
+        rows = choose_sheet(load_sheets(table, **layout, **text), needs)
     geometry.refuse_lines(gpd.GeoSeries(places["geometry"]), source_of(places))
     places, rows = _filtered(places, rows, filters)
     name = name if name is not None else _usual_column(places, None, ["name"])
@@ -142,13 +148,14 @@ def _usual_column(places: pd.DataFrame, rows: pd.DataFrame | None, names: Any) -
 def _filtered(
     places: pd.DataFrame, rows: pd.DataFrame | None, where: dict[Any, Any]
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    on_map, on_table = {}, {}
+    on_map: dict[Any, Any] = {}
+    on_table: dict[Any, Any] = {}
     for column, value in where.items():
         found = holders(places, rows, column)
         # A map of 2018 may be joined to the table's 2020, so one of the two having the value is enough.
         for frame in [frame for frame in found if rows_with(frame, column, value).any()] or found:
             (on_map if frame is places else on_table)[column] = value
-    return select(places, on_map), None if rows is None else select(rows, on_table)
+    return select(places, on_map), None if rows is None else without_totals(select(rows, on_table))
 
 
 def _shaped(places: pd.DataFrame, keys: list[Any], crs: Any, missing: str) -> pd.DataFrame:
@@ -164,7 +171,8 @@ def _shaped(places: pd.DataFrame, keys: list[Any], crs: Any, missing: str) -> pd
     if len(blank := places.index[nameless & ~shapeless]):
         problems.append(f"no {listing(keys)} in rows {listing(blank)}")
     if problems and missing != "drop":
-        raise InputError(f"{source} has {' and '.join(problems)}. Fill them in, or give missing='drop'.")
+        problem = f"{source} has {' and '.join(problems)}."
+        raise RemediableError(problem, "Fill them in, or give missing='drop'.", "missing", "drop")
     if (unused := nameless | shapeless).any():
         why = " and ".join(problems) or f"nothing to place in rows {listing(places.index[unused])}"
         notes.append(f"{source} has {why}; those were left out.")

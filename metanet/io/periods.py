@@ -142,7 +142,8 @@ def _dates(times: Times, dayfirst: bool | None) -> list[datetime.date]:
         k = next(k for k, day in enumerate(valid[True]) if day != valid[False][k])
         raise times.refuse(
             [k],
-            f"which is {valid[True][k]} with dayfirst=True and {valid[False][k]} with dayfirst=False. Give one.",
+            f"which is {valid[True][k]} with dayfirst=True and {valid[False][k]} with dayfirst=False. "
+            "Give one of those.",
         )
     first = "day" if unbroken[0] else "month"
     times.notes.append(f"{times.where} was read with the {first} first, as only that gives a regular series.")
@@ -192,8 +193,8 @@ def _from_dates(times: Times, days: list[datetime.date], period: str | None) -> 
         k = int(np.argmax(steps != np.median(steps)))
         raise times.refuse(
             [days.index(ordered[k]), days.index(ordered[k + 1])],
-            f"{(ordered[k + 1] - ordered[k]).days} days apart, so its dates are not daily, weekly, monthly or "
-            "yearly. Correct them, or say with period= how long a time each figure covers.",
+            f"{(ordered[k + 1] - ordered[k]).days} days apart, so its dates are not daily, weekly, "
+            "monthly or yearly. Correct them, or say with period= how long a time each figure covers.",
         )
     period = period or found
     if period == "week" and len({day.weekday() for day in days}) > 1:
@@ -208,4 +209,4 @@ def regular_index(starts: pd.DatetimeIndex, period: str, source: str) -> pd.Date
     """Every period from the first of ``starts`` to the last."""
     first, last = starts.min(), starts.max()
     limits.check_size((last - first).days, limits.DAYS, f"days from {first.date()} to {last.date()}", source)
-    return pd.date_range(first, last, freq=PERIODS[period], name="date")
+    return pd.date_range(str(first.date()), str(last.date()), freq=PERIODS[period], name="date")

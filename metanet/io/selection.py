@@ -85,7 +85,7 @@ def filter_advice(table: pd.DataFrame, keys: np.ndarray, skip: Iterable[object] 
     found = telling_apart(table, keys, skip)
     if not found:
         return "Remove the extra rows, or add them up in the file if they are parts of one place."
-    choice = {column: total_among(values) or values[0] for column, values in found.items()}
+    choice: dict[Any, Any] = {column: total_among(values) or values[0] for column, values in found.items()}
     choice = {c: int(v) if v.isdecimal() and v[0] != "0" else v for c, v in choice.items()}
     differ = " and ".join(f"{column!r} ({listing(values, 4)})" for column, values in found.items())
     flags = " ".join(f'--where "{column}={value}"' for column, value in choice.items())

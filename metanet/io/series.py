@@ -1,8 +1,8 @@
 """A table of figures by place and time, in any layout, as periods by places."""
 
 import datetime
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from collections.abc import Hashable
+
 from typing import Any
 
 import numpy as np
@@ -10,156 +10,14 @@ import pandas as pd
 
 from metanet._errors import InputError, listing
 from metanet.io import limits
-from metanet.io.columns import columns_named, find_column, source_of, words
+from metanet.io.arrangement import Arrangement, Known, Places, arrange
+from metanet.io.columns import source_of
 from metanet.io.dates import Stamp
-from metanet.io.ids import as_text, candidates, each, id_key, match_ids, near_matches
-from metanet.io.joins import Columns, as_list, labels_of, match_rows, refuse_repeats
-from metanet.io.layout import TOTAL
-from metanet.io.numbers import as_counts, as_numbers, is_missing, is_number
+from metanet.io.ids import as_text, each, id_key, match_ids, near_matches, ungrouped
+from metanet.io.joins import Columns, labels_of, match_rows, refuse_repeats
+from metanet.io.numbers import as_counts, as_numbers
 from metanet.io.periods import PERIODS, Times, period_starts, regular_index
-from metanet.io.timeaxis import combined, marks_the_end, row_times, time_columns, times_across, unit_named
-
-Places = pd.DataFrame | Iterable[Hashable]
-CASE_NAMES = (
-    "cases",
-    "casos",
-    "ncasos",
-    "numcasos",
-    "totalcasos",
-    "casostotales",
-    "newcases",
-    "conteo",
-    "count",
-)
-_CODE_WORDS = {
-    "id",
-    "cod",
-    "code",
-    "codigo",
-    "dane",
-    "divipola",
-    "ibge",
-    "ubigeo",
-    "cve",
-    "cvegeo",
-    "geocode",
-}
-_PLACE_WORDS = {"place", "lugar", "city", "ciudad", "cidade", "municipio", "municipality", "mpio", "node"}
-_PLACE_WORDS |= {"patch", "region", "localidad", "location", "district", "distrito", "name", "nombre", "nome"}
-
-
-@dataclass(frozen=True)
-class Known:
-    """The places that a table's codes or names may refer to."""
-
-    ids: list[Hashable]
-    names: list[object] | None
-
-    @classmethod
-    def of(cls, places: Places) -> "Known":
-        if isinstance(places, pd.DataFrame):
-            return cls(list(places.index), list(places["name"]) if "name" in places else None)
-        if hasattr(places, "nodes"):
-            return cls(list(places), [name for _, name in places.nodes(data="name")])
-        return cls([places] if isinstance(places, str) else list(places), None)
-
-    def matched(self, cells: Iterable[object]) -> int:
-        """How many different places the cells name."""
-        return len({hits[0] for hits in candidates(cells, self.ids, self.names) if len(hits) == 1})
-
-
-def figure_columns(table: pd.DataFrame, skip: Iterable[Any]) -> list[Any]:
-    """The columns that are mostly numbers, or have nothing in them."""
-    samples = {
-        c: [v for v in table[c].unique()[:50] if not is_missing(v)] for c in table.columns.drop(list(skip))
-    }
-    return [column for column, cells in samples.items() if 2 * sum(map(is_number, cells)) >= len(cells)]
-
-
-def place_column(table: pd.DataFrame, skip: Iterable[Any], known: Known | None) -> Any:
-    """The column that says where each row is, or None."""
-    others = list(table.columns.drop(list(skip)))
-    figures = figure_columns(table, skip)
-    coded = [column for column in others if _CODE_WORDS & set(words(column))]
-    named = [column for column in others if _PLACE_WORDS & set(words(column))]
-    options = list(dict.fromkeys([*coded, *named, *(c for c in others if c not in figures)]))
-    if known is None:
-        # A running number called "id" would make each row a place of its own.
-        fits = [c for c in options if not (table[c].is_unique and c in figures and words(c) == ["id"])]
-        return max(fits, key=lambda column: table[column].nunique(), default=None)
-    # Counts can equal small codes by chance, so an unnamed column of numbers must be nearly all codes.
-    options += [
-        c
-        for c in figures
-        if known.matched(table[c].unique()) > 0.8 * min(table[c].nunique(), len(known.ids)) > 1
-        and c == others[0]
-    ]
-    scores = {column: known.matched(table[column].unique()) for column in options}
-    best = max(scores, key=scores.__getitem__, default=None)
-    return best if best is not None and (scores[best] or best in (*coded, *named)) else None
-
-
-def value_column(table: pd.DataFrame, skip: Iterable[Any], option: str) -> Any:
-    """The one column of figures, or the one named for cases."""
-    figures = figure_columns(table, skip)
-    named = [column for column in columns_named(table, CASE_NAMES) if column in figures and option == "cases"]
-    figures = named or [c for c in figures if not _CODE_WORDS & set(words(c)) and table[c].notna().any()]
-    if len(figures) != 1:
-        found = f"figures in {listing(figures)}" if figures else f"only the columns {listing(table.columns)}"
-        raise InputError(f"{source_of(table)} has {found}. Name the column to read with {option}=.")
-    return figures[0]
-
-
-@dataclass(frozen=True)
-class _Layout:
-    down: list[Any]  # the columns of times
-    across: dict[Any, Stamp]  # the columns that are each one time
-    place: list[Any]
-    values: list[Any]
-
-
-def _layout(
-    table: pd.DataFrame,
-    values: Columns | None,
-    date: Columns | None,
-    place: Columns | None,
-    known: Known | None,
-    option: str,
-) -> _Layout:
-    given = [find_column(table, column) for column in as_list(values)]
-    where = [find_column(table, column) for column in as_list(place)]
-    rest = table.drop(columns=[*where, *given]) if date is None else table
-    down = time_columns(rest, date)
-    across = times_across(table[[*down, *given]] if given else table.drop(columns=where), down)
-    if not down and not across:
-        raise InputError(
-            f"{source_of(table)} has no dates, weeks, months or years that can be recognised in its columns "
-            f"({listing(table.columns, 12)}). Name the column with date=."
-        )
-    used = [*down, *across, *given, *(c for c in table.columns if unit_named(c) and c not in given)]
-    used = list(dict.fromkeys(used))
-    figures = [column for column in figure_columns(table, used) if column not in where]
-    as_header = known is not None and known.matched(given or figures) > 0
-    if not where and not as_header and len(given) < 2:
-        found = place_column(table, used, known)
-        repeats = bool(across) or table.duplicated(down).any()
-        if found is not None and (repeats or (table[found].nunique() == 1 and _is_place_like(found, known))):
-            where = [found]
-    if across or given:
-        return _Layout(down, across, where, list(across) or given)
-    if where or (not as_header and columns_named(table, CASE_NAMES) and option == "cases"):
-        return _Layout(down, across, where, [value_column(table, dict.fromkeys([*used, *where]), option)])
-    figures = [c for c in figures if not TOTAL.fullmatch(str(c)) and not _is_counter(table, c)] or figures
-    return _Layout(down, across, where, figures or [value_column(table, used, option)])
-
-
-def _is_place_like(column: object, known: Known | None) -> bool:
-    return known is not None or bool((_CODE_WORDS | _PLACE_WORDS) & set(words(column)))
-
-
-def _is_counter(table: pd.DataFrame, column: Any) -> bool:
-    """The row numbers that R and pandas write in an unnamed first column."""
-    return column in ("column 1", "Unnamed: 0", "index", "id", "ID") and table[column].is_unique
+from metanet.io.timeaxis import combined, marks_the_end, row_times, unit_named
 
 
 def read_series(
@@ -183,10 +41,14 @@ def read_series(
     if year is not None and year not in range(1800, 2201):
         raise InputError(f"year is a number such as 2010, not {year!r}.")
     known = None if places is None else Known.of(places)
-    layout = _layout(table, values, date, place, known, option)
+    layout = arrange(table, values, date, place, known, option)
     notes, source = list(table.attrs["notes"]), source_of(table)
     if len(layout.place) and len(layout.values) > 1 and not layout.across:
         raise InputError(f"With a column of places, {option} names one column, not {listing(layout.values)}.")
+    if values is None and not layout.place:
+        used = [*layout.down, *layout.values]
+        if unread := [column for column in table.columns if column not in used]:
+            notes.append(f"In {source}, {listing(layout.values, 4)} were read, and not {listing(unread)}.")
     table, owners, labels = _owners(table, layout, known, notes)
     read = as_counts if option == "cases" else as_numbers
     figures = np.column_stack([read(table, column) for column in layout.values])
@@ -229,17 +91,22 @@ def _week_starts(days: pd.DatetimeIndex, column: object, times: Times) -> pd.Dat
 
 
 def _owners(
-    table: pd.DataFrame, layout: _Layout, known: Known | None, notes: list[str]
+    table: pd.DataFrame, layout: Arrangement, known: Known | None, notes: list[str]
 ) -> tuple[pd.DataFrame, np.ndarray, list[Hashable]]:
     """The rows in use; for each of their figures the position of its place, or -1; and the places."""
     source, labels, positions = source_of(table), np.array(layout.values, dtype=object), None
     if layout.place:
         labels = labels_of(table, layout.place)
+        labels = labels if known else each(labels, ungrouped)
         if (blank := labels == "").any():
             notes.append(
                 f"Rows of {source} that name no place were left out: {listing(table.index[blank], 5)}."
             )
             table, labels = table[~blank], labels[~blank]
+        if not len(table):
+            raise InputError(
+                f"{source} has nothing in {listing(layout.place)}. Name the places' column with place=."
+            )
         if known is not None:
             labels, positions = match_rows(table, layout.place, known.ids, known.names)
     elif layout.across:
@@ -252,7 +119,7 @@ def _owners(
         if positions is None:
             positions = match_ids(labels, ids, names=known.names, source=source)
             positions = np.zeros(1, dtype=int) if len(labels) == len(ids) == 1 else positions
-        _report_unmatched(labels[positions < 0], (positions < 0).all(), known, source, notes)
+        _report_unmatched(labels[positions < 0], bool((positions < 0).all()), known, source, notes)
     if layout.place:
         table, positions = table[positions >= 0], positions[positions >= 0, None]
     elif len(set(positions[positions >= 0])) < (positions >= 0).sum():
@@ -274,11 +141,11 @@ def _report_unmatched(
 
 
 def _times(
-    table: pd.DataFrame, layout: _Layout, figures: np.ndarray, notes: list[str]
+    table: pd.DataFrame, layout: Arrangement, figures: np.ndarray, notes: list[str]
 ) -> tuple[Times, np.ndarray]:
     """The distinct times, and which of them each figure has."""
     rows = row_times(table, layout.down)
-    across = list(layout.across.items()) or [("", None)]
+    across: list[tuple[Any, Stamp | None]] = [*layout.across.items()] or [("", None)]
     unit = unit_named(layout.down[-1]) if layout.down else None
     place = f"Column {layout.down[-1]!r}" if layout.down and not layout.across else "The header"
     times = Times([], [], [], [], f"{place} of {source_of(table)}", notes)
@@ -297,7 +164,7 @@ def _times(
 
 def _filled(
     table: pd.DataFrame,
-    layout: _Layout,
+    layout: Arrangement,
     figures: np.ndarray,
     slots: np.ndarray,
     owners: np.ndarray,

@@ -131,6 +131,8 @@ def _decoded(
     text = decode(data, source, notes, encoding, hint=claim)
     if claim and encoding is None and text != data.decode(claim, "replace"):
         notes.append(f"The .cpg of {source} says {claim}, which does not fit its text, and was ignored.")
+    if text.count("\n\x1e") != len(texts) - 1:
+        raise InputError(f"{source} is not in encoding={encoding!r}. Leave encoding out, or give another.")
     right = dict(zip(texts, text.split("\n\x1e"), strict=True))
     for column in columns:
         frame[column] = frame[column].map(lambda cell: right.get(cell, cell))

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -16,9 +16,10 @@ from metanet.io.ids import as_text, each
 from metanet.io.layout import clean_cell, distinct_labels, frame_rows
 from metanet.io.numbers import as_numbers, is_missing, is_number, record_marks, whole_if_possible
 from metanet.io.selection import Where, conditions, select
+from metanet.io.totals import without_totals
 from metanet.io.workbooks import Workbook, is_workbook
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
 def read_table(
@@ -52,8 +53,11 @@ def read_table(
     [1630592]
     """
     table = load_table(source, sheet=sheet, where=where, encoding=encoding, decimal=decimal, header=header)
-    typed = pd.DataFrame({column: typed_column(table, column, loud=True) for column in table.columns})
-    typed.attrs = table.attrs
+    doubts: list[str] = []
+    typed = pd.DataFrame({column: typed_column(table, column, doubts) for column in table.columns})
+    for doubt in doubts:
+        warn(doubt)
+    typed.attrs = table.attrs | {"notes": table.attrs["notes"] + doubts}
     return typed.reset_index(drop=True)
 
 
@@ -74,7 +78,7 @@ def load_table(
     """
     wanted = [name for name in (*needs, *conditions(where)) if name is not None]
     tables = load_sheets(source, sheet=sheet, encoding=encoding, decimal=decimal, header=header)
-    return select(_one_of(tables, wanted), where)
+    return without_totals(select(choose_sheet(tables, wanted), where))
 
 
 def load_sheets(
@@ -157,7 +161,8 @@ def tidy_frame(frame: pd.DataFrame) -> pd.DataFrame:
     labels = [
         " ".join(map(as_text, c)).strip() if isinstance(c, tuple) else as_text(c) for c in frame.columns
     ]
-    names, repeated = dict(enumerate(labels)), {}
+    names = dict(enumerate(labels))
+    repeated: dict[str, list[str]] = {}
     if len(set(labels)) < len(labels) or "" in labels:
         names, repeated = distinct_labels(labels, [""] * len(labels), frame.to_numpy(dtype=object))
     columns = {}
@@ -175,7 +180,7 @@ def _hashable(cell: object) -> object:
     return str(cell) if type(cell).__hash__ is None else cell
 
 
-def _one_of(tables: dict[str, pd.DataFrame], needs: list[object]) -> pd.DataFrame:
+def choose_sheet(tables: dict[str, pd.DataFrame], needs: list[object]) -> pd.DataFrame:
     """The sheet that has the needed columns, when only one has."""
     if len(tables) == 1:
         return next(iter(tables.values()))
@@ -197,7 +202,7 @@ def _has_figures(table: pd.DataFrame) -> bool:
     return table.shape[1] > 1 and any(map(is_number, table.head(20).to_numpy().ravel()))
 
 
-def typed_column(table: pd.DataFrame, column: Any, *, loud: bool = False) -> pd.Series:
+def typed_column(table: pd.DataFrame, column: Any, notes: list[str]) -> pd.Series:
     """A column of unknown purpose: numbers if it surely holds them, and otherwise text."""
     cells = table[column]
     if cells.dtype != object:
@@ -207,8 +212,7 @@ def typed_column(table: pd.DataFrame, column: Any, *, loud: bool = False) -> pd.
         try:
             return whole_if_possible(as_numbers(table, column))
         except InputError as error:
-            if loud:
-                warn(f"{error} It was left as text.")
+            notes.append(f"{error} It was left as text.")
     if not any(isinstance(cell, str) for cell in given):
         return cells.infer_objects()
     text = each(cells, lambda cell: cell if isinstance(cell, str) else as_text(cell) or None)

@@ -30,12 +30,55 @@ _WORDS = {
     "day": {"day", "dia", "days", "dias"},
 }
 _END = {"end", "ending", "ended", "fin", "fim", "final", "cierre", "hasta"}
+_QUALIFIERS = {
+    "de",
+    "del",
+    "da",
+    "do",
+    "of",
+    "n",
+    "no",
+    "nu",
+    "num",
+    "numero",
+    "number",
+    "cons",
+    "iso",
+    "mmwr",
+}
+_QUALIFIERS |= {
+    "epi",
+    "epid",
+    "epidemiologica",
+    "epidemiologico",
+    "epidemiological",
+    "calendario",
+    "calendar",
+}
+_QUALIFIERS |= {
+    "start",
+    "ini",
+    "inicio",
+    "onset",
+    "sintomas",
+    "pri",
+    "not",
+    "notificacion",
+    "notificacao",
+    "report",
+}
 
 
 def unit_named(column: object) -> str | None:
     """The unit of time that a column's name speaks of."""
     found = set(words(re.sub("(?<=[a-z])(?=[A-Z])", " ", str(column))))
     return next((unit for unit, names in _WORDS.items() if found & names), None)
+
+
+def is_time_name(column: object) -> bool:
+    """Whether a name speaks of time alone, as "casos semana" and "Gonçalves Dias" do not."""
+    found = {word for word in words(re.sub("(?<=[a-z])(?=[A-Z])", " ", str(column))) if not word.isdigit()}
+    return unit_named(column) is not None and found <= _QUALIFIERS.union(_END, *_WORDS.values())
 
 
 def marks_the_end(column: object) -> bool:
@@ -62,7 +105,7 @@ def _unit_column(table: pd.DataFrame, unit: str) -> Any:
     found = [column for column in columns_named(table, _NAMES[unit].split()) if _kinds(table, column)][:1]
     if not found:
         found = [column for column in table.columns if unit_named(column) == unit and not read_stamp(column)]
-        found = [column for column in found if _kinds(table, column)]
+        found = [c for c in found if _kinds(table, c) and (is_time_name(c) or _is_complete(table, c))]
     if unit == "year":
         found = [column for column in found if ("year", True) in _kinds(table, column)]
     if unit == "date":

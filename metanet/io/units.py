@@ -11,6 +11,7 @@ from metanet.io.columns import fold, source_of
 from metanet.io.geometry import merged
 from metanet.io.ids import as_text, each, id_key
 from metanet.io.numbers import as_counts, is_missing
+from metanet.io.remedies import RemediableError
 from metanet.io.tables import typed_column
 
 # Columns that describe a row or its shape, and so differ between the pieces of one place.
@@ -40,7 +41,7 @@ def one_row_each(
         if pieces[column].isna().any():
             result.loc[places, column] = pieces[column].groupby(level=0, sort=False).first()
     for column, at in differing.items():
-        if typed_column(pieces, column).dtype.kind in "iuf":  # no piece's figure is the whole's
+        if typed_column(pieces, column, []).dtype.kind in "iuf":  # no piece's figure is the whole's
             result[column] = result[column].mask(result.index.isin(at))
     shapes = pieces["geometry"].to_numpy()
     rows = pieces.groupby(level=0, sort=False).indices
@@ -73,7 +74,7 @@ def _tells_apart(pieces: pd.DataFrame, column: Any, named: list[Any]) -> bool:
         return True
     if _OF_THE_PIECE.fullmatch(fold(column)):
         return False
-    values = typed_column(pieces, column).dropna()
+    values = typed_column(pieces, column, []).dropna()
     return values.dtype.kind != "f" or bool((values % 1 == 0).all())  # a measurement may vary; a code may not
 
 
@@ -87,7 +88,7 @@ def _refuse_distinct_places(
 ) -> None:
     if not differing:
         return
-    column = max(differing, key=lambda c: (typed_column(pieces, c).dtype.kind == "O", len(differing[c])))
+    column = max(differing, key=lambda c: (typed_column(pieces, c, []).dtype.kind == "O", len(differing[c])))
     place = differing[column][0]
     examples = dict.fromkeys(map(as_text, pieces.loc[place, column]))
     unique = [c for c in frame.columns.drop("geometry") if frame[c].dtype.kind != "f" and frame[c].is_unique]
@@ -106,9 +107,10 @@ def _population(people: pd.Series, parts: str | None, source: str) -> pd.Series:
         return groups.sum().mask(groups.count() == 0)
     figures = people[people > 0].groupby(level=0, sort=False).nunique()
     if len(split := figures.index[figures > 1]):
-        raise InputError(
+        problem = (
             f"In {source}, {listing(split)} are each on several rows with different {people.name!r} "
-            f"({split[0]!r} has {listing(people[split[0]], 4)}). If those are the people of each piece, "
-            "give parts='sum'; otherwise correct the file, or use another id column."
+            f"({split[0]!r} has {listing(people[split[0]], 4)})."
         )
+        advice = "If those are the people of each piece, give parts='sum'; otherwise use another id column."
+        raise RemediableError(problem, advice, "parts", "sum")
     return groups.max()
