@@ -31,7 +31,7 @@ def bind(model: Model, network: Network, name: str, curve: Wave | Timetable) -> 
 
 
 def _bind_wave(model: Model, network: Network, name: str, wave: Wave) -> Wave:
-    side, parts = model.side(name), {}
+    side, parts = model.side(name), dict[str, Any]()
     for part, usual in (("mean", 1.0 if wave.relative else np.nan), ("amplitude", 0.0), ("peak", 0.0)):
         values = by_position(network, side, getattr(wave, part), f"The seasonal {part} of {name!r}")
         parts[part] = values = np.where(np.isnan(values), usual, values)[()]

@@ -9,6 +9,7 @@ many groups share a patch, so systems are solved for ``dz`` first.
 """
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -65,8 +66,22 @@ class Jacobian:
         self.change = {
             pipeline.compartment[name]: self.slopes.get(pipeline.change[name], {}) for name in names
         }
-        self.D, self.C = self._rates(self.states), self._rates(self.products)
-        self.B, self.A = self._carried(self.states), self._carried(self.products)
+
+    @cached_property
+    def A(self) -> csr_array:
+        return self._carried(self.products)
+
+    @cached_property
+    def B(self) -> csr_array:
+        return self._carried(self.states)
+
+    @cached_property
+    def C(self) -> csr_array:
+        return self._rates(self.products)
+
+    @cached_property
+    def D(self) -> csr_array:
+        return self._rates(self.states)
 
     def _rates(self, by: Packing) -> csr_array:
         sizes = map(self.system.size, self.states.sides.values())
@@ -100,7 +115,7 @@ class Jacobian:
             rows, columns = np.broadcast_arrays(at[:, :, None], at[:, None, :])
             parts.append([np.linalg.inv(blocks).ravel(), rows.ravel(), columns.ravel()])
         data, rows, columns = map(np.concatenate, zip(*parts, strict=True))
-        return csr_array((data, (rows, columns)), self.D.shape)
+        return csr_array((data, (rows, columns)), (self.states.size, self.states.size))
 
     def feedback(self, local: csr_array) -> csr_array:
         """``I - A - B local C``: how the products answer to themselves once the states have followed."""

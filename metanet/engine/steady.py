@@ -52,10 +52,10 @@ def settle(system: System, start: Mapping[str, Any], states: Sequence[str]) -> t
             turned = (rates > 0) & (move < -0.5 * x) & (x > 1e-30 * size)
             if np.isfinite(move).all() and not turned.any() and (x + move >= -1e-9 * size).all():
                 break
-            step /= 4
+            step /= 3
         else:
             break
-        x, step = np.maximum(x + move, 0), min(step * 2, 1 / LEAST_SHIFT)
+        x, step = np.maximum(x + move, 0), min(step * 4, 1 / LEAST_SHIFT)
         state |= zip(states, packing.unpack(x).values(), strict=True)
     state |= zip(states, packing.unpack(np.where(x < 1e-30 * size, 0.0, x)).values(), strict=True)
     return state, moving

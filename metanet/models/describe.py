@@ -27,7 +27,7 @@ def _tidy(text: object) -> str:
 
 def _compartment(model: Model, name: str) -> str:
     c = model.compartments[name]
-    facts = [c.species, f"by {c.side}", c.infected and "infected", c.side == "group" and f"follows {c.layer}"]
+    facts = [c.species, f"by {c.side}", "infected" * c.infected, f"follows {c.layer}" * (c.side == "group")]
     description = getattr(model.declared, c.species)[name].description
     return f"{name}: {description + '; ' if description else ''}{', '.join(filter(None, facts))}"
 

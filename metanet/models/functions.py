@@ -17,6 +17,13 @@ class Reciprocal(sympy.Function):
         return -(self**2)
 
 
+class HeldReciprocal(sympy.Function):
+    """A ``Reciprocal`` that differentiation treats as a constant."""
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return sympy.S.Zero
+
+
 class Positive(sympy.Function):
     """1 above zero, otherwise 0."""
 
@@ -46,8 +53,10 @@ class Power(sympy.Function):
 class Either(sympy.Function):
     """``Either(test, a, b)`` is ``a`` where ``test`` is a number, and ``b`` where it is missing (NaN)."""
 
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return Either(self.args[0], int(argindex == 2), int(argindex == 3))
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+        # Not the chain rule: that would multiply the unused branch, perhaps NaN, by zero.
+        test, a, b = self.args
+        return Either(test, a.diff(symbol), b.diff(symbol))
 
 
 def _reciprocal(x: Any) -> Any:
@@ -56,6 +65,7 @@ def _reciprocal(x: Any) -> Any:
 
 NUMPY = {
     "Reciprocal": _reciprocal,
+    "HeldReciprocal": _reciprocal,
     "Positive": lambda x: np.heaviside(x, 0.0),
     "Larger": np.maximum,
     "Power": np.float_power,

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import sympy
 
 from metanet._errors import listing, suggestion
 from metanet.models.expressions import Fault, number, parse, safe_divide
-from metanet.models.functions import Either, Larger, Reciprocal
+from metanet.models.functions import Either, HeldReciprocal, Larger, Reciprocal
 from metanet.models.model import Model, Species
 from metanet.models.program import Side, Step, following, needed, tangent
 
@@ -65,6 +65,13 @@ class Pipeline:
     def rates(self) -> tuple[Step, ...]:
         """The dynamic steps that the flows and the right-hand side need."""
         return needed(self.dynamic, [*self.flows, *self.change.values()])
+
+    @cached_property
+    def per_case(self) -> tuple[Step, ...]:
+        """``rates`` with susceptibles and denominators held, so that a slope is the effect of each case."""
+        remainders = {self.compartment[name] for name in self.total}
+        steps = [step for step in needed(self.rates, self.flows) if step.target not in remainders]
+        return tuple(replace(s, expression=s.expression.replace(Reciprocal, HeldReciprocal)) for s in steps)
 
     @cached_property
     def products(self) -> dict[sympy.Symbol, Step]:

@@ -129,7 +129,13 @@ def local_slopes(
     return slopes
 
 
-def pull_back(steps: Sequence[Step], values: Values, seeds: Values, layers: Layers) -> Values:
+def pull_back(
+    steps: Sequence[Step],
+    values: Values,
+    seeds: Values,
+    layers: Layers,
+    ignoring: Collection[sympy.Symbol] = (),
+) -> Values:
     """Reverse-mode differentiation: the gradient of ``sum(seed * value)`` to every symbol, by node."""
     gradient = dict(seeds)
     with quietly():
@@ -138,6 +144,8 @@ def pull_back(steps: Sequence[Step], values: Values, seeds: Values, layers: Laye
             if above is None or not np.any(above):
                 continue
             for symbol in step.inputs:
+                if symbol in ignoring:
+                    continue
                 if step.layer is not None:
                     part = _product(step.matrix(layers).T, above)
                 else:

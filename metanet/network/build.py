@@ -79,9 +79,8 @@ class _Edges:
         self.rows = (np.cumsum(is_group, dtype=np.int32) - 1)[source.tails]
         self.columns = patch_number[source.heads]
         self.shape = int(is_group.sum()), int(is_patch.sum())
-        self.is_place = is_patch[is_group]
         self.home = self.homes(patch_number, is_group & ~is_patch)[is_group]
-        self.fills_home = self.is_place & (self.count(source.tails == source.heads) == 0)
+        self.fills_home = is_patch[is_group] & (self.count(source.tails == source.heads) == 0)
 
     def homes(self, patch_number: Array, is_bare_group: Array) -> Array:
         home, nodes = patch_number.copy(), self.source.nodes
@@ -135,8 +134,8 @@ class _Edges:
                 f"The shares of time ({name!r}) of {listing(self.groups[excess])} add up to more than 1 "
                 f"(as much as {total.max():.10g}). Lower them; for counts of people, use mobility.from_flows."
             )
-        # A place's mosquitoes stay there unless told otherwise.
-        stays = self.is_place & ~has_layer & (name == "weight_vector")
+        # Mosquitoes that have a home stay there unless told otherwise.
+        stays = (self.home >= 0) & ~has_layer & (name == "weight_vector")
         filled = np.flatnonzero(stays | (has_layer & self.fills_home & (total < 1 - 1e-14)))
         matrix = compact(shares, self.rows, self.columns, self.shape)
         if len(filled):

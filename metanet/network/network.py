@@ -82,14 +82,14 @@ class Network:
             if len(ids) < 8 and all(node in known for node in ids):  # spares building an index
                 return np.array([known.get_loc(node) for node in ids], dtype=np.int64)
             ids = as_index(ids)
-        if not ids.is_unique:
-            raise InputError(
-                f"{what} repeats {listing(ids[ids.duplicated()])}. Give one value for each node."
-            )
-        found = known.get_indexer(ids)
+        asked = pd.Index(ids)
+        if not asked.is_unique:
+            twice = listing(asked[asked.duplicated()])
+            raise InputError(f"{what} repeats {twice}. Give one value for each node.")
+        found = known.get_indexer(asked)
         if (found >= 0).all():
             return found
-        wrong = ids[found < 0]
+        wrong = asked[found < 0]
         unknown = wrong[self.nodes.get_indexer(wrong) < 0]
         if len(unknown):
             hint = suggestion(unknown[0], known[:50_000])
@@ -126,4 +126,4 @@ class Network:
         travel = np.broadcast_to(travel, self.home.shape)
         returned = sparse.diags_array((1 - travel) * layer.sum(axis=1)) @ self.at_home
         scaled = sparse.coo_array(sparse.diags_array(travel) @ layer + returned)
-        return compact(np.maximum(scaled.data, 0), *scaled.coords, self.shape)
+        return compact(np.maximum(scaled.data, 0), scaled.row, scaled.col, self.shape)
