@@ -9,9 +9,9 @@ import pandas as pd
 from metanet._errors import InputError, listing
 from metanet.io.columns import find_column, fold, source_of, words
 from metanet.io.ids import as_text, candidates, each, id_key, match_ids, near_matches
-from metanet.io.layout import TOTAL
 from metanet.io.numbers import as_counts, is_missing, is_number
 from metanet.io.selection import filter_advice
+from metanet.io.totals import TOTAL
 
 _ORIGIN = {
     *("origin", "origins", "orig", "from", "source", "src", "home", "residence", "o", "i"),
@@ -48,10 +48,11 @@ class PairReader:
 
     def read(self, origin: Any, destination: Any, value: Any, usual: set[str]) -> Pairs:
         """The pairs, in either form. `usual` holds the words by which the column of figures is known."""
-        if origin is None and destination is None and value is None and self._is_matrix():
-            return self._matrix()
         start = self._end(origin, _ORIGIN, _DESTINATION)
         end = self._end(destination, _DESTINATION, _ORIGIN)
+        named = any(option is not None for option in (origin, destination, value))
+        if not named and (start is None or end is None) and (side := self._side()) is not None:
+            return self._matrix(side)
         if start is None or end is None or start == end:
             raise InputError(
                 f"{self.source} has the columns {listing(self.table.columns)}, and it is not clear which "
@@ -67,10 +68,11 @@ class PairReader:
     def _known(self, cells: Any) -> np.ndarray:
         return np.array([len(found) for found in candidates(cells, self.ids, self.names)], dtype=int)
 
-    def _is_matrix(self) -> bool:
-        known = self._known(self.table.columns[1:]) > 0
-        labels = [set(words(column)) for column in self.table.columns[1:][~known]]
-        return bool(known.any() and not any(label & (_ORIGIN | _DESTINATION) for label in labels))
+    def _side(self) -> Any:
+        """The column that labels the rows of a matrix, or None if the table is not one."""
+        known = self._known(self.table.columns) > 0
+        fits = {c: (self._known(self.table[c].to_numpy()) == 1).sum() for c in self.table.columns[~known]}
+        return max(fits, key=fits.__getitem__) if known.any() and any(fits.values()) else None
 
     def _end(self, given: Any, own: set[str], other: set[str]) -> Any:
         """The column of one end. Of a code and a name, the one that identifies more places."""
@@ -130,20 +132,25 @@ class PairReader:
         unmatched = self._unmatched(cells[found < 0])
         return Pairs(found[:, 0], found[:, 1], values, self.source, False, percent, unmatched)
 
-    def _matrix(self) -> Pairs:
+    def _matrix(self, side: Any) -> Pairs:
         table, labels = self.table, self.table.columns
         known = self._known(labels) > 0
-        known[0] = False
-        before = labels[: known.argmax()]
-        side = max(before, key=lambda column: (self._known(table[column].to_numpy()) == 1).sum())
         figures = [c for c, place in zip(labels, known, strict=True) if place or self._is_outsider(c, side)]
         table = table[
             [not _is_total(cell) for cell in table[side]] | (self._known(table[side].to_numpy()) > 0)
         ]
+        if (blank := table[side].isna()).any():
+            raise InputError(
+                f"In {self.source}, rows {listing(table.index[blank])} name no place. Label or remove them."
+            )
         ends = [np.asarray(cells, dtype=object) for cells in (table[side], figures)]
         rows, columns = (self._once(cells) for cells in ends)
         stacked = pd.Series(table[figures].to_numpy().ravel(), index=np.repeat(table.index, len(figures)))
-        values, percent = self._numbers(stacked, "of the matrix")
+        try:  # as one column, since all the cells share a decimal mark
+            values, percent = self._numbers(stacked, "")
+        except InputError as error:
+            message = str(error).replace("Column '' of", "The matrix in").replace("column '' of ", "")
+            raise InputError(message.replace(", or choose another column", "")) from None
         unmatched = self._unmatched(np.concatenate([ends[0][rows < 0], ends[1][columns < 0]]))
         origins, targets = np.repeat(rows, len(columns)), np.tile(columns, len(rows))
         corner = [word for word in words(side) if word in _ORIGIN | _DESTINATION]

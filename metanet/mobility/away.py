@@ -10,11 +10,11 @@ from scipy import sparse
 from metanet._errors import InputError, listing
 from metanet.mobility.layers import (
     at_home,
+    changed_layers,
     edges_of,
     elsewhere,
     homes,
     is_place,
-    moving_with_people,
     read_network,
     without_edges,
 )
@@ -79,14 +79,7 @@ def network_away(network: Network, away: np.ndarray | float) -> Network:
     """`with_away` on arrays. A group with too little time spends all that it has away."""
     home, before = homes(network), time_away(network)
     factor = np.divide(away, before, out=(away + before > 0) * 1.0, where=before > 0)
-    scaled: dict[tuple[int, bytes], sparse.csr_array] = {}
-    layers = {}
-    for name, layer in network.layers.items():
-        moving = moving_with_people(network, name)
-        key = id(layer), moving.tobytes()  # layers that were one object must stay one
-        if key not in scaled:
-            scaled[key] = _scaled(layer, home, np.where(moving, factor, 1)) if moving.any() else layer
-        layers[name] = scaled[key]
+    layers = changed_layers(network, lambda layer, moving: _scaled(layer, home, np.where(moving, factor, 1)))
     return replace(network, layers=layers)
 
 

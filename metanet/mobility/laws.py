@@ -150,7 +150,7 @@ def _build(
     reaches = distances.to_likely(links)
     if settings.get("decay") == "power":
         distances.note_coincident(reaches)
-    shares, dropped = thinned(distances, reaches, law, links)
+    shares, dropped = thinned(distances, reaches, law, links, long_tail="decay" in settings)
     del reaches  # the graph needs the memory
     if dropped:
         settings["links"] = links

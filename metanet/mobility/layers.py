@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import networkx as nx
@@ -73,6 +73,20 @@ def moving_with_people(network: Network, name: str) -> np.ndarray:
     if not name.startswith("weight_vector"):
         return np.ones(network.shape[0], dtype=bool)
     return ~is_place(network) & (abs(network.layers[name] - network.layers["weight"]).sum(axis=1) == 0)
+
+
+def changed_layers(
+    network: Network, change: Callable[[sparse.csr_array, np.ndarray], sparse.csr_array]
+) -> dict[str, sparse.csr_array]:
+    """Every layer after ``change(layer, the groups that move on it)``. Shared layers stay shared."""
+    done: dict[tuple[int, bytes], sparse.csr_array] = {}
+    layers = {}
+    for name, layer in network.layers.items():
+        moving = moving_with_people(network, name)
+        if (key := (id(layer), moving.tobytes())) not in done:
+            done[key] = change(layer, moving) if moving.any() else layer
+        layers[name] = done[key]
+    return layers
 
 
 def edges_of(

@@ -21,7 +21,7 @@ Law: TypeAlias = Callable[[Reach], np.ndarray]
 
 MOST_EDGES = 20_000_000
 _EXACT_PLACES = 500
-_SAMPLED_ORIGINS = 128
+_SURVEYED_ORIGINS, _SURVEYED_PAIRS = 128, 150_000_000
 _BALANCING_ROUNDS = 30
 
 
@@ -41,41 +41,77 @@ def links_per_place(links: int | None, size: int) -> int:
 
 
 def thinned(
-    distances: Distances, reaches: list[Reach], law: Law, links: int
+    distances: Distances, reaches: list[Reach], law: Law, links: int, *, long_tail: bool
 ) -> tuple[sparse.csr_array, float]:
-    """Each origin's split of its time away, and the share of all travel on the links left out."""
+    """Each origin's split of its time away, and the share of all travel on the links left out.
+
+    A law with a `long_tail` sends so many people beyond the likely pairs that where they go matters.
+    """
     size, humans = len(distances.places), distances.places.humans
-    pool = _shares(reaches, law, size)
-    complete = len(reaches) == 1
-    if complete and pool.nnz <= links * size:
+    pool, far = _shares(reaches, law, size)
+    if len(reaches) == 1 and pool.nnz <= links * size:
         return pool.tocsr(), 0.0
     # An empty place counts for a little, so that its links are ranked like any other's.
     people = np.maximum(humans, 1e-9 * (humans.max() or 1))
-    travellers = pool.data * people[pool.row]
+    listed, unlisted = np.ones(size), np.zeros(size)
+    if len(reaches) > 1:
+        listed, unlisted = _survey(distances, reaches[1], law, people, far, long_tail)
+    travellers = pool.data * (people * listed)[pool.row]
     visitors = np.bincount(pool.col, travellers, size)
+    total = visitors.sum() + unlisted.sum()
+    visitors = visitors + unlisted if long_tail else visitors * total / visitors.sum()
     importance = np.maximum(pool.data, travellers / visitors[pool.col])
     keep = _best(pool.row, pool.data, size) | _best(pool.col, travellers, size)
     budget = min(links * size, pool.nnz)
     keep[np.argpartition(importance, -budget)[-budget:]] = True
     _reconnect(pool, keep, importance, humans > 0)
-    kept = _part(pool, keep)
-    if complete:
-        dropped = travellers[~keep].sum() / travellers.sum()
-    else:
-        dropped = _estimate_dropped(distances, law, kept, people)
-    return _balanced(kept, people, visitors), float(dropped)
+    dropped = (travellers[~keep].sum() + unlisted.sum()) / total
+    return _balanced(_part(pool, keep), people, visitors), float(dropped)
 
 
-def _shares(reaches: list[Reach], law: Law, size: int) -> sparse.coo_array:
-    parts = []
+def _shares(reaches: list[Reach], law: Law, size: int) -> tuple[sparse.coo_array, np.ndarray]:
+    """The split among the listed pairs, and by origin the part of it beyond the radius listed in full."""
+    parts, far = [], np.zeros(size)
     for reach in reaches:
-        pull = law(reach)
-        some = pull > 0
-        counts = some.sum(axis=1)
-        shares = pull[some] / np.repeat(pull.sum(axis=1), counts)
-        parts.append((shares, np.repeat(reach.origins, counts), reach.targets[some]))
+        split = _split(law(reach))
+        some = split > 0
+        far[reach.origins] = split.sum(axis=1, where=reach.distance > reach.radius)
+        parts.append((split[some], np.repeat(reach.origins, some.sum(axis=1)), reach.targets[some]))
     shares, origins, targets = map(np.concatenate, zip(*parts, strict=True))
-    return sparse.coo_array((shares, (origins, targets)), shape=(size, size))
+    return sparse.coo_array((shares, (origins, targets)), shape=(size, size)), far
+
+
+def _split(pull: np.ndarray) -> np.ndarray:
+    total = pull.sum(axis=1, keepdims=True)
+    return pull / np.where(total > 0, total, 1)
+
+
+def _survey(
+    distances: Distances, reach: Reach, law: Law, people: np.ndarray, far: np.ndarray, long_tail: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The share of each origin's travel that `reach` lists, and the visitors to each place that it omits.
+
+    Both are estimated from the full rows of the homes of evenly spaced people.
+    """
+    from scipy.spatial import KDTree
+
+    size = len(people)
+    count = max(min(size // 6, _SURVEYED_PAIRS // size) if long_tail else 0, _SURVEYED_ORIGINS)
+    nearby = KDTree(distances.positions.points[reach.origins]).indices  # an order that keeps neighbours close
+    running = np.cumsum(people[reach.origins[nearby]])
+    sample = nearby[np.searchsorted(running, (np.arange(count) + 0.5) / count * running[-1])]
+    omitted, kept_share = np.zeros(size), []
+    for rows in np.array_split(sample, min(count, 1 + count * size // 100_000)):
+        split = _split(law(distances.to_all(reach.origins[rows])))
+        near = np.isfinite(reach.distance[rows]) & (reach.distance[rows] <= np.asarray(reach.radius)[rows])
+        true_near = np.take_along_axis(split, reach.targets[rows], axis=1).sum(axis=1, where=near)
+        kept_share.append(true_near / np.maximum(1 - far[reach.origins[rows]], 1e-9))
+        np.put_along_axis(split, reach.targets[rows], 0, axis=1)
+        omitted += split.sum(axis=0)
+    # What an origin sends to omitted places goes with what it sends to the distant places that are listed.
+    known = np.concatenate(kept_share).clip(1e-9, 1)
+    listed = 1 / (1 + far * (1 - known).sum() / max(far[reach.origins[sample]] @ known, 1e-9))
+    return listed, omitted / (omitted.sum() or 1) * (people @ (1 - listed))
 
 
 def _part(pool: sparse.coo_array, which: np.ndarray) -> sparse.csr_array:
@@ -118,16 +154,3 @@ def _balanced(kept: sparse.csr_array, people: np.ndarray, visitors: np.ndarray) 
         pull = pull.clip(1e-3, 1e3)  # the kept links may be unable to meet both totals
     kept.data *= pull[kept.indices]
     return rows_summing_to(kept, np.ones(len(people)))
-
-
-def _estimate_dropped(distances: Distances, law: Law, kept: sparse.csr_array, people: np.ndarray) -> float:
-    """The exact loss for the homes of evenly spaced people, ranked by the size of their place."""
-    ranked = np.argsort(people, kind="stable")
-    marks = (np.arange(_SAMPLED_ORIGINS) + 0.5) / _SAMPLED_ORIGINS * people.sum()
-    origins = ranked[np.searchsorted(np.cumsum(people[ranked]), marks)]
-    lost = []
-    for batch in np.array_split(origins, 8):
-        pull = law(distances.to_all(batch))
-        total = pull.sum(axis=1)
-        lost.append((pull * (kept[batch].toarray() == 0)).sum(axis=1) / np.where(total > 0, total, 1))
-    return float(np.mean(lost))

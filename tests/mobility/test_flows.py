@@ -37,6 +37,7 @@ def weights(graph):
         "2018,5002,A,5001,9,1200",
         ",5001,5002,5004\n5001,9000,1500,300\n5002,1200,0,0\n5004,0,0,77",
         "código;nombre;5004;5002;5001;Total\n5002;A;0;0;1.200;1.200\n5001;M;300;1.500;0;1.800\nTotal;;300;1.500;1.200;3.000",
+        "5002,5001,5004,origin\n1500,0,300,5001\n0,1200,0,5002",
         "destino/origen,5001,5002\n5001,,1200\n5002,1500,\n5004,300,",
         "id;5001;5002;5004\n5001;0,94;0,05;0,01\n5002;0,2;0,8;0\n5004;0;0;1",
         "from,to,share\n5001,5002,0.05\n5001,5004,0.01\n5002,5001,0.2",
@@ -59,6 +60,11 @@ def test_frames():
     assert weights(
         mobility.from_flows(pd.DataFrame({"humans": [100, 100]}), square, stay=1)
     ) == pytest.approx({(0, 1): 0.3, (1, 0): 0.1})
+
+
+def test_unlabelled_triples_are_not_taken_for_a_matrix():
+    with pytest.raises(MetanetError, match="origin="):
+        mobility.from_flows(pd.DataFrame({"humans": [100] * 3}), pd.DataFrame([(0, 1, 5), (1, 0, 3)]))
 
 
 def test_na_is_a_code(saved):
@@ -111,6 +117,7 @@ def test_doubtful_totals_warn(saved, text, message):
         ("from,to,n\n1,2,5", "same codes"),
         ("from,to,n\n5001,5002,0.7\n5001,5004,0.6", "more than the whole"),
         ("id,5001,5002,7\n5001,0,5,5\n5002,4,0,5", "not on the map: '7'"),
+        ("id,5001,5002\n5001,0,5\n5002,x,0", "The matrix in .*'x' .first in row 3"),
         ("id,5001,5002\n5001,0,5\n05001,4,0", "more than one row"),
         ("5001,5002,1500\n5002,5001,1200", "not on the map|header"),
     ],
