@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from metanet._errors import InputError, listing
-from metanet.io.columns import columns_named, find_column, source_of, words
+from metanet.io.columns import columns_named, find_column, is_code_name, source_of, words
 from metanet.io.dates import Stamp
 from metanet.io.ids import as_text, candidates, id_key
 from metanet.io.joins import Columns, as_list
@@ -28,19 +28,6 @@ CASE_NAMES = (
     "conteo",
     "count",
 )
-_CODE_WORDS = {
-    "id",
-    "cod",
-    "code",
-    "codigo",
-    "dane",
-    "divipola",
-    "ibge",
-    "ubigeo",
-    "cve",
-    "cvegeo",
-    "geocode",
-}
 _PLACE_WORDS = {"place", "lugar", "city", "ciudad", "cidade", "municipio", "municipality", "mpio", "node"}
 _PLACE_WORDS |= {"patch", "region", "localidad", "location", "district", "distrito", "name", "nombre", "nome"}
 _GROUP_WORDS = {
@@ -90,9 +77,7 @@ def place_column(table: pd.DataFrame, skip: Iterable[Any], known: Known | None) 
     """The column that says where each row is, or None."""
     others = list(table.columns.drop(list(skip)))
     figures = figure_columns(table, skip)
-    named = [
-        column for names in (_CODE_WORDS, _PLACE_WORDS) for column in others if names & set(words(column))
-    ]
+    named = sorted(filter(_is_place_name, others), key=is_code_name, reverse=True)
     options = [*named, *(column for column in others if column not in figures)]
     if known is None:
         options = [column for column in options if not _is_counter(table, column)]
@@ -108,6 +93,10 @@ def place_column(table: pd.DataFrame, skip: Iterable[Any], known: Known | None) 
     return best if best is not None and (scores[best] or best in named) else None
 
 
+def _is_place_name(column: Any) -> bool:
+    return is_code_name(column) or bool(_PLACE_WORDS & set(words(column)))
+
+
 def _distinct(table: pd.DataFrame, column: Any) -> int:
     return len({id_key(cell) for cell in table[column].unique()} - {""})
 
@@ -116,7 +105,7 @@ def value_column(table: pd.DataFrame, skip: Iterable[Any], option: str) -> Any:
     """The one column of figures, or the one named for cases."""
     figures = figure_columns(table, skip)
     named = [column for column in columns_named(table, CASE_NAMES) if column in figures and option == "cases"]
-    figures = named or [c for c in figures if not _CODE_WORDS & set(words(c)) and table[c].notna().any()]
+    figures = named or [c for c in figures if not is_code_name(c) and table[c].notna().any()]
     if len(figures) != 1:
         found = f"figures in {listing(figures)}" if figures else f"only the columns {listing(table.columns)}"
         raise InputError(f"{source_of(table)} has {found}. Name the column to read with {option}=.")
@@ -174,7 +163,7 @@ def _place_if_needed(
     found = place_column(table, used, known)
     if found is None or not _distinct(table, found):
         return []
-    named = bool((_CODE_WORDS | _PLACE_WORDS) & set(words(found)))
+    named = _is_place_name(found)
     is_text = found not in figure_columns(table, used)
     if named or (known is not None and (is_text or times_repeat)):
         return [found] if times_repeat or is_text or _distinct(table, found) == 1 or known else []

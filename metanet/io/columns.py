@@ -10,6 +10,10 @@ import pandas as pd
 from metanet._errors import InputError, listing, suggestion
 
 _WORD = re.compile(r"[^\W_]+|[%+<>]")  # "% urban" is not "urban"
+_CODE_WORD = re.compile(
+    r"id|cod|code|codigo|cod(?:mun|dep|dpto|mpio|ibge)\w*|(?:dane|geo|p)code|dane|divipola|ibge|ubigeo|cve|cvegeo"
+    r"|cd|geoid|fips|insee|ccdgo|ccnct|cdpmp|dp|dpmp"
+)
 _ACCENT = re.compile("[\u0300-\u036f]")
 
 
@@ -24,6 +28,11 @@ def words(text: object) -> list[str]:
 def fold(text: object) -> str:
     """A label reduced to what tells it from others: ``'ÁREA  Geográfica'`` is ``'areageografica'``."""
     return "".join(words(text))
+
+
+def is_code_name(label: object) -> bool:
+    """Whether a column's name says that it holds codes."""
+    return any(map(_CODE_WORD.fullmatch, words(label)))
 
 
 def source_of(table: pd.DataFrame | pd.Series) -> str:

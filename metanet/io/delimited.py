@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -13,6 +14,7 @@ from metanet.io.numbers import is_number
 
 _SEPARATORS = "\t;|,"  # in a tie the first wins: commas also occur in names and numbers
 _PADDING = re.compile(r'\x00+(?=[,;|\t"\r\n]|$)')
+_END = "\x03"  # a last row, which an open quotation mark would swallow
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 
 
@@ -68,20 +70,20 @@ def _is_spaced(text: str) -> bool:
 
 
 def _parse(text: str, separator: str, source: str) -> list[list[str]]:
-    reader = _reader(text, separator)
-    try:
-        rows = list(reader)
-    except csv.Error:
-        raise InputError(
-            f"{source} has a cell that never ends, before line {reader.line_num}. Close its quotation mark."
-        ) from None
+    reader = _reader(f"{text}\n{_END}", separator)
+    rows: list[list[str]] = []
+    with suppress(csv.Error):  # a cell past the library's limit
+        rows.extend(reader)
+    if rows[-1:] != [[_END]]:
+        row = len(rows) + (not rows or not rows[-1] or _END not in rows[-1][-1])
+        raise InputError(f"In row {row} of {source}, a quotation mark is not closed. Close it or remove it.")
     if reader.line_num > len(rows):
         _check_quotes(rows, separator, source)
-    return rows
+    return rows[:-1]
 
 
 def _check_quotes(rows: list[list[str]], separator: str, source: str) -> None:
-    """A stray quotation mark swallows the rows after it into one cell."""
+    """Two stray quotation marks swallow the rows between them into one cell."""
     width = Counter(map(len, rows)).most_common(1)[0][0]
     width = max(width, *map(len, rows[:1]), 2)
     for number, row in enumerate(rows, 1):

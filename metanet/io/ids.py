@@ -23,7 +23,7 @@ def as_text(cell: object) -> str:
     """A cell as a label: ``5001.0`` is ``'5001'``, ``'05001'`` keeps its zero, and no cell is ``''``."""
     if isinstance(cell, str):
         text = cell.strip()
-        whole = _WHOLE.fullmatch(text)
+        whole = _WHOLE.fullmatch(text) if "." in text or "," in text else None
         return whole[1] or whole[2] if whole else text
     if pd.isna(cell) is True:
         return ""
@@ -100,7 +100,8 @@ def candidates(
     def find(cell: object) -> list[int]:
         if found := exact.get(as_text(cell)):
             return found
-        for key in (id_key(cell), _bare_key(cell)):
+        for spelling in (id_key, _bare_key):
+            key = spelling(cell)
             if found := both.get(key) or keyed.get(key) or named.get(key):
                 return found
         return []

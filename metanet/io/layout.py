@@ -138,7 +138,15 @@ def _header_row(page: _Page, header: int | None, source: str) -> int:
                 f"header={header!r} is not a row with content in {source}. Rows count from 1, as in Excel."
             )
         return page.numbers.tolist().index(header)
-    return next((row for row in range(min(len(page.cells), 200)) if not _is_title(page, row)), 0)
+    row = next((row for row in range(min(len(page.cells), 200)) if not _is_title(page, row)), 0)
+    return row + _continues_below(page, row)
+
+
+def _continues_below(page: _Page, row: int) -> bool:
+    """Whether the next row divides a heading into columns: "Population" over 2019 and 2020."""
+    if not page.is_labels(row + 1) or page.after_gap(row + 1) or page.is_units(row + 1):
+        return False
+    return bool((page.filled[row + 1] & ~page.filled[row]).any())
 
 
 def _labels(page: _Page, row: int) -> tuple[list[str], list[str]]:

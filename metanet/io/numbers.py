@@ -22,6 +22,7 @@ _NO_DATA = re.compile(
 )
 _GAP = "[ \u00a0\u202f\u2009'’]"
 _TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_FOOTNOTE_MARK = re.compile(r"(?<=\d)\s*(?:\((?:\d\d?|\*+)\)|\*+)$")  # as in IBGE's 548.952(1)
 _OTHER = {".": ",", ",": "."}
 
 
@@ -48,7 +49,8 @@ def is_number(cell: object) -> bool:
 
 
 def _tidy(text: str) -> str:
-    return text.strip().replace("−", "-")
+    text = text.strip().replace("−", "-")
+    return _FOOTNOTE_MARK.sub("", text) if text.endswith((")", "*")) else text
 
 
 def _marks_shown(texts: list[str]) -> dict[str, str]:
@@ -68,10 +70,10 @@ def record_marks(table: pd.DataFrame, decimal: str | None, separator: str | None
         raise InputError(f"decimal is '.' or ',', not {decimal!r}.")
     shown = {}
     for column in table.select_dtypes(exclude=["number", "bool"]).columns.drop("geometry", errors="ignore"):
-        cells = table[column].to_numpy()
+        cells = table[column].to_numpy(dtype=object)
         sample = [cell for cell in cells[:20] if not is_missing(cell)]
         if 2 * sum(map(is_number, sample)) > len(sample):
-            texts = [cell for cell in cells[:100_000] if isinstance(cell, str)]
+            texts = [_tidy(cell) for cell in pd.unique(cells[:100_000]) if isinstance(cell, str)]
             if len(marks := _marks_shown(texts)) == 1:
                 shown[column] = next(iter(marks))
     usual = {",": ".", ";": ","}.get(separator or "")

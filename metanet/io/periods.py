@@ -1,6 +1,7 @@
 """A column of times, as the first days of equally long periods."""
 
 import datetime
+import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -35,6 +36,24 @@ def period_starts(
     times: Times, *, period: str | None, hint: str | None, dayfirst: bool | None, year: int | None
 ) -> tuple[Starts, str]:
     """The first day of each time's period, and the period. ``hint`` is what the column's name suggests."""
+    starts, period = _starts(times, period=period, hint=hint, dayfirst=dayfirst, year=year)
+    if not any(starts):
+        raise times.refuse([0], "which is not in the calendar. Correct it.")
+    if times.stamps[0].year and not any(re.search(r"\d{4}", label) for label in times.labels):
+        _check_short_years(times, sorted({day for day in starts if day}), period)
+    return starts, period
+
+
+def _check_short_years(times: Times, days: list[datetime.date], period: str) -> None:
+    """In 24-01-15 or "Jan 15", what was taken for a year may be a day, which scatters the series."""
+    span = (days[-1] - days[0]).days / {"day": 1, "week": 7, "month": 30, "year": 1}[period]
+    if span > 8 * len(days) or days[-1].year > datetime.date.today().year + 1:
+        raise times.refuse([0], "in which it is not clear what the year is. Write years with four digits.")
+
+
+def _starts(
+    times: Times, *, period: str | None, hint: str | None, dayfirst: bool | None, year: int | None
+) -> tuple[Starts, str]:
     kinds = {stamp.kind for stamp in times.stamps}
     if kinds <= {"day", "either"}:
         return _from_dates(times, _dates(times, dayfirst), period)

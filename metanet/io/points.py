@@ -75,6 +75,8 @@ def with_points(
     points[~(np.isfinite(x) & np.isfinite(y)) | ((x == 0) & (y == 0))] = (
         None  # 0, 0 is how forms say "unknown"
     )
-    if not in_degrees:  # or they would later be taken for degrees
-        table = table.rename(columns={c: f"{c} (projected)" for c in (north, east) if c in _NAMES})
+    # Mobility takes columns with exactly these names for the position in degrees.
+    for axis, column in zip(_NAMES, (north, east), strict=True):
+        if axis in table and not (in_degrees and column == axis):
+            table = table.rename(columns={axis: f"{axis} (as given)"})
     return table.assign(geometry=points)

@@ -2,7 +2,6 @@
 
 import datetime
 from collections.abc import Hashable
-
 from typing import Any
 
 import numpy as np

@@ -73,6 +73,9 @@ def read_shapefile(file: Path, source: str, encoding: str | None, notes: list[st
         raise InputError(f"{source} has no {file.stem}.dbf beside it, which holds its columns. Copy it too.")
     rows = _check_dbf(limits.existing_file(parts[".dbf"]), source)
     limits.check_size(rows, limits.PLACES, "places", source)
+    with file.open("rb") as stream:
+        if 2 * int.from_bytes(stream.read(28)[24:]) > file.stat().st_size:
+            raise InputError(f"{source} is cut short. Copy or download it again.")
     with gdal_errors(source), tempfile.TemporaryDirectory() as folder:
         for suffix in parts.keys() - {".cpg", ".shx"}:
             shutil.copyfile(parts[suffix], Path(folder, f"map{suffix}"))

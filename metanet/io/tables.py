@@ -9,7 +9,7 @@ import pandas as pd
 
 from metanet._errors import InputError, listing, warn
 from metanet.io import limits
-from metanet.io.columns import columns_like, source_of
+from metanet.io.columns import columns_like, is_code_name, source_of
 from metanet.io.delimited import split_rows
 from metanet.io.encoding import decode
 from metanet.io.ids import as_text, each
@@ -34,8 +34,9 @@ def read_table(
     """Read a CSV, TSV, xlsx, xls, ods or dbf file, or tidy a DataFrame.
 
     The encoding, separator, decimal mark and header row are worked out, and titles, totals and footnotes are
-    left out; ``attrs["notes"]`` says what was done. Columns of figures arrive as numbers, and codes with
-    leading zeros stay text. A column that can be read in two ways (``1.234``) stays text, with a warning.
+    left out; ``attrs["notes"]`` says what was done. Columns of figures arrive as numbers. Codes, known by
+    their column's name or a leading zero, stay text. So, with a warning, does a column that can be read in
+    two ways (``1.234``).
 
     Parameters
     ----------
@@ -208,12 +209,13 @@ def typed_column(table: pd.DataFrame, column: Any, notes: list[str]) -> pd.Serie
     if cells.dtype != object:
         return cells
     given = [cell for cell in cells.unique() if not is_missing(cell)]
-    if given and all(map(is_number, given)) and not any(map(_is_code, given)):
+    coded = is_code_name(column) and any(isinstance(cell, str) for cell in cells.unique())
+    if given and not coded and all(map(is_number, given)) and not any(map(_is_code, given)):
         try:
             return whole_if_possible(as_numbers(table, column))
         except InputError as error:
             notes.append(f"{error} It was left as text.")
-    if not any(isinstance(cell, str) for cell in given):
+    if not coded and not any(isinstance(cell, str) for cell in given):
         return cells.infer_objects()
     text = each(cells, lambda cell: cell if isinstance(cell, str) else as_text(cell) or None)
     return pd.Series(text, index=cells.index, name=column).infer_objects()

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from metanet._errors import InputError, listing, warn
 from metanet.io.columns import fold, source_of
@@ -15,10 +16,8 @@ from metanet.io.remedies import RemediableError
 from metanet.io.tables import typed_column
 
 # Columns that describe a row or its shape, and so differ between the pieces of one place.
-_OF_THE_PIECE = re.compile(
-    r"(?:ogc|orig)?fid\d*|o?id|objectid\d*|gid|cat|globalid|part[es]?|partid|shape.*|.*area.*|.*perimet.*"
-    r"|st(?:area|length).*|leng(?:th)?|hectare[as]+|.*km2"
-)
+_ROW_NUMBER = re.compile(r"(?:ogc|orig)?fid\d*|o?id|objectid\d*|gid|cat|globalid|part[es]?|partid")
+_SIZE = re.compile(r"shape.*|.*area.*|.*perimet.*|stlength.*|leng(?:th)?|hectare[as]+|.*km2")
 
 
 def one_row_each(
@@ -32,6 +31,7 @@ def one_row_each(
     pieces, source = result[repeated], source_of(frame)
     differing = _differing(pieces.drop(columns=["geometry", population], errors="ignore"))
     if parts is None:
+        _refuse_distinct_points(pieces, source)
         _refuse_distinct_places(
             frame, pieces, {c: at for c, at in differing.items() if _tells_apart(pieces, c, named)}
         )
@@ -72,15 +72,27 @@ def _differing(pieces: pd.DataFrame) -> dict[Any, pd.Index]:
 def _tells_apart(pieces: pd.DataFrame, column: Any, named: list[Any]) -> bool:
     if column in named:
         return True
-    if _OF_THE_PIECE.fullmatch(fold(column)):
-        return False
     values = typed_column(pieces, column, []).dropna()
+    if _ROW_NUMBER.fullmatch(fold(column)) or (_SIZE.fullmatch(fold(column)) and values.dtype.kind in "iuf"):
+        return False
     return values.dtype.kind != "f" or bool((values % 1 == 0).all())  # a measurement may vary; a code may not
 
 
 def _confirmed(pieces: pd.DataFrame, named: list[Any]) -> bool:
     others = pieces.drop(columns=["geometry", named[0]], errors="ignore")
     return any(isinstance(cell, str) and any(map(str.isalpha, cell)) for cell in others.iloc[0])
+
+
+def _refuse_distinct_points(pieces: pd.DataFrame, source: str) -> None:
+    shapes = pieces["geometry"].to_numpy()
+    if (shapely.get_dimensions(shapes) == 0).all():
+        counts = pd.Series(shapely.to_wkb(shapes), index=pieces.index).groupby(level=0, sort=False).nunique()
+        if (counts > 1).any():
+            raise InputError(
+                f"In {source}, the ids {listing(counts.index[counts > 1])} are each at several positions. "
+                "Use an id column that is unique or, if the points are one place, "
+                "give parts='sum' or parts='same'."
+            )
 
 
 def _refuse_distinct_places(

@@ -196,9 +196,10 @@ def test_a_place_named_like_a_unit_of_time_is_kept(saved):
 
 def test_strata_are_not_added_or_taken_for_places(saved):
     file = saved(
-        "semana,sexo,casos|2010/w01,F,1|2010/w01,M,2|2010/w01,Total,3|2010/w02,F,2|2010/w02,M,2|2010/w02,Total,4"
+        "semana,sexo,casos|2010/w01,F,1|2010/w01,M,2|2010/w01,Total,3|2010/w02,F,2|2010/w02,M,2|"
+        "2010/w02,Total,4"
     )
-    with pytest.raises(mn.MetanetError, match="where={'sexo': 'Total'}"):
+    with pytest.raises(mn.MetanetError, match=r"where=\{'sexo': 'Total'\}"):
         mn.read_cases(file)
     assert mn.read_cases(file, where={"sexo": "total"})["casos"].tolist() == [3, 4]
 
@@ -233,15 +234,24 @@ def test_a_series_can_be_read_again():
 def test_one_number_for_each_place(saved):
     file = saved("DANE,year,population,cases|5001,2010,900,33|5001,2011,910,20|52001,2010,400,0|99,2010,1,1")
     np.testing.assert_array_equal(read_by_place(file, PLACES, where={"year": 2010}), [33, np.nan, 0])
-    with pytest.raises(mn.MetanetError, match="where={'year': 2010}"):
+    with pytest.raises(mn.MetanetError, match=r"where=\{'year': 2010\}"):
         read_by_place(file, PLACES)
     np.testing.assert_array_equal(read_by_place(pd.Series({"cali": 2.5}), PLACES), [np.nan, 2.5, np.nan])
 
 
-@pytest.mark.parametrize("months", [range(1, 13), "ene feb mar abr may jun jul ago sep oct nov dic".split()])
+@pytest.mark.parametrize(
+    "months",
+    [range(1, 13), ["ene", "feb", "mar", "abr", "may", "jun", "jul", "ago", "sep", "oct", "nov", "dic"]],
+)
 def test_a_table_by_place_and_month(months):
     wide = pd.DataFrame([["Cali", *range(-2, 10)], ["Pasto", *range(12)]], columns=["municipio", *months])
     for table in (wide, wide.melt("municipio", var_name="mes", value_name="t")):
         result = read_by_time(table, PLACES)
         assert result.index.tolist() == list(range(1, 13))
         assert result.to_dict("list") == {"76001": list(range(-2, 10)), "52001": list(range(12))}
+
+
+@pytest.mark.parametrize("form", ["24-01-{}", "Jan {}", "{}-ene"])
+def test_a_day_is_not_taken_for_a_short_year(form):
+    with pytest.raises(mn.MetanetError, match="four digits"):
+        series([form.format(day) for day in range(13, 20)])

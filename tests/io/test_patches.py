@@ -257,7 +257,7 @@ def test_repeated_rows_suggest_the_filter_and_where_reaches_both_files():
         "table": pd.DataFrame(rows, columns=["codigo", "AÑO", "ÁREA", "n"]),
         "population": "n",
     }
-    with pytest.raises(mn.MetanetError, match="where={'AÑO': 2018, 'ÁREA': 'Total'}"):
+    with pytest.raises(mn.MetanetError, match=r"where=\{'AÑO': 2018, 'ÁREA': 'Total'\}"):
         mn.read_patches(towns(), **options)
     frame = towns(DPTO=["05", "52", "52"], AÑO=2018)
     patches = mn.read_patches(frame, **options, where={"dpto": 5, "ano": 2019, "area": "total"})
@@ -288,3 +288,56 @@ def test_demo_patches():
     assert shapely.contains_xy(shapes, patches["longitude"], patches["latitude"]).all()
     assert shapely.area(shapes).sum() == pytest.approx(shapely.union_all(shapes).area)
     assert "approximate" in notes(patches)
+
+
+def test_points_with_one_id_are_not_merged():
+    with pytest.raises(mn.MetanetError, match="several positions"):
+        mn.read_patches(
+            pd.DataFrame({"town": ["Colón", "Colón"], "lat": [1.2, 1.6], "lon": [-77.1, -77.2]}), id="town"
+        )
+
+
+BRAZIL = ["1100205", "3304557", "3550308"]
+
+
+@pytest.mark.parametrize(
+    ("codes", "text", "table_id", "population"),
+    [
+        (
+            BRAZIL,
+            "ESTIMATIVAS DA POPULAÇÃO;;;;\nUF;COD. UF;COD. MUNIC;NOME;POPULAÇÃO ESTIMADA\n"
+            "RO;11;00205;Porto Velho;548.952(1)\n"
+            "RJ;33;04557;Rio;6.775.561\nSP;35;50308;São Paulo;930\n;;;;\nFonte: IBGE.;;;;\nNotas:;;;;\n"
+            "(1) População judicial: 494.013;;;;\n",
+            ["cod uf", "cod munic"],
+            "populacao estimada",
+        ),
+        (
+            BRAZIL,
+            " População Residente - Brasil\nPopulação residente por Município\nPeríodo:2021\n"
+            '"Município";"População_residente"\n'
+            '"110020 Porto Velho";548952\n"330455 Rio de Janeiro";6775561\n"355030 São Paulo";930\n'
+            '"Total";7325443\n'
+            " Fonte: Ministério da Saúde; IBGE\nNotas:\n\n"
+            " Dados de 2021 sujeitos a revisão, atualizados em 2022.\n&\n",
+            "municipio",
+            "populacao residente",
+        ),
+        (
+            ["010101", "150101", "150102"],
+            "CUADRO Nº 01,,,\nPERÚ: POBLACIÓN,,,\nUBIGEO,DISTRITO,Población,\n,,2019,2020\n"
+            "000000,PERÚ,9 000 000,9 100 000\n,,,\n"
+            "010000,AMAZONAS,600 000,610 000\n10101,CHACHAPOYAS,1,548 952\n150101,LIMA 1/,2,6 775 561\n"
+            "150102,ANCÓN,3,930\n1/ Cercado.,,,\n",
+            "ubigeo",
+            "2020",
+        ),
+    ],
+    ids=["IBGE", "TabNet", "INEI"],
+)
+def test_layouts_of_other_statistics_offices(tmp_path, codes, text, table_id, population):
+    (file := tmp_path / "t.csv").write_text(text, encoding="cp1252")
+    patches = mn.read_patches(
+        towns(CODIGO=codes), id="codigo", table=file, table_id=table_id, population=population
+    )
+    assert patches["humans"].tolist() == [548_952, 6_775_561, 930]

@@ -71,7 +71,10 @@ def test_another_alphabet_needs_its_encoding(saved):
     assert mn.read_table(file, encoding="cp1251")["name"].tolist() == ["Москва", "Казань"]
 
 
-SPANISH = "código;nombre;población;temp\n05001;Medellín;2.427.129;22,5\n52835;Túquerres;44.729;10,25\n27001;Nariño;930;27\n"
+SPANISH = (
+    "código;nombre;población;temp\n05001;Medellín;2.427.129;22,5\n52835;Túquerres;44.729;10,25\n"
+    "27001;Nariño;930;27\n"
+)
 
 
 @pytest.mark.filterwarnings("error")
@@ -243,7 +246,7 @@ def test_sheets(tmp_path):
         "2019": [["id", "n"], ["a", 2]],
     }
     file = workbook(tmp_path / "book.xlsx", sheets)
-    with pytest.raises(mn.MetanetError, match="sheets '2018', '2019'. Choose one with sheet="):
+    with pytest.raises(mn.MetanetError, match=r"sheets '2018', '2019'\. Choose one with sheet="):
         mn.read_table(file)
     assert mn.read_table(file, sheet=2019)["n"].tolist() == mn.read_table(file, sheet=3)["n"].tolist() == [2]
     assert mn.read_table(workbook(file, sheets, hidden=["2018"]))["n"].tolist() == [2]
@@ -316,3 +319,7 @@ def test_limits_on_workbooks(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "UNPACKED_BYTES", 1000)
     with pytest.raises(mn.MetanetError, match="once unpacked"):
         mn.read_table(file)
+
+
+def test_a_column_of_codes_keeps_na(saved):
+    assert mn.read_table(saved("code,n\nNA,NA\n12,3\n"))["code"].tolist() == ["NA", "12"]
