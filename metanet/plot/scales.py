@@ -1,0 +1,117 @@
+"""From values to colours, all of them safe for colour-blind readers."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import Colormap, FuncNorm, ListedColormap, LogNorm, Normalize
+from matplotlib.ticker import MaxNLocator
+
+from metanet._errors import InputError
+from metanet.plot.canvas import INK, MUTED, PLAIN, SMALL, Numbers, choice
+from metanet.plot.words import Words
+
+ZERO = "#ffffff"
+_DECADES = 5  # smaller values than this below the largest share the palest colour
+_TIED = 1e-9
+
+
+@dataclass(frozen=True)
+class Scale:
+    cmap: Colormap
+    norm: Normalize
+    ticks: np.ndarray
+    extend: Any = "neither"
+    signed: bool = False
+
+    @property
+    def logarithmic(self) -> bool:
+        return isinstance(self.norm, LogNorm)
+
+    def colours(self, values: np.ndarray) -> np.ndarray:
+        """RGBA rows. A logarithmic scale has no place for 0, which is white."""
+        found = self.cmap(self.norm(np.clip(values, self.norm.vmin, self.norm.vmax)))
+        if self.logarithmic:
+            found[values == 0] = 1.0
+        return found
+
+    def bar(self, axes: Any, words: Words, label: str, **options: Any) -> Colorbar:
+        colours = ScalarMappable(self.norm, self.cmap)
+        bar = axes[0].figure.colorbar(colours, ax=list(axes), extend=self.extend, **options)
+        bar.set_ticks(self.ticks)
+        bar.formatter = Numbers(words, even=False)
+        bar.minorticks_off()
+        bar.set_label(label, fontsize=SMALL, color=INK, **PLAIN)
+        bar.ax.tick_params(labelsize=SMALL, length=2.5, color=MUTED, labelcolor=INK)
+        bar.ax.spines["outline"].set(linewidth=0.5, edgecolor=MUTED)
+        return bar
+
+
+def scale_for(values: Any, kind: str | None, *, reverse: bool = False) -> Scale:
+    """One scale for all of ``values``. With no ``kind``, it is logarithmic if most would look like 0."""
+    choice(kind, "scale", ("linear", "log", "r0", None))
+    known = np.asarray(values, dtype=float).ravel()
+    known = known[np.isfinite(known)] if np.isfinite(known).any() else np.zeros(1)
+    low, high, positive = known.min(), known.max(), known[known > 0]
+    if kind in ("log", "r0") and low < 0:
+        raise InputError(f"scale={kind!r} cannot show a negative value ({low:g}). Use scale='linear'.")
+    if kind == "r0":
+        return _about_one(low, high)
+    if low < 0 < high:
+        reach = max(-low, high)
+        return replace(_linear(_part("RdBu_r", 0.05, 0.95), -reach, reach), signed=True)
+    cmap = _part("YlOrBr", *((1.0, 0.12) if reverse or low < 0 else (0.12, 1.0)))
+    skewed = low >= 0 and len(positive) > 4 and np.quantile(positive, 0.75) < high / 12
+    if len(positive) and (kind == "log" or (kind is None and skewed)):
+        return _logarithmic(cmap, positive.min(), high)
+    if high - low <= _TIED * abs(high) or 0 < low < high / 3:
+        low, high = (min(low, 0), max(high, 0)) if low else (0, 1)
+    return _linear(cmap, low, high)
+
+
+def _part(name: str, start: float, stop: float) -> Colormap:
+    return ListedColormap(colormaps[name](np.linspace(start, stop, 256)))
+
+
+def _linear(cmap: Colormap, low: float, high: float) -> Scale:
+    ticks = np.asarray(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+    slack = (high - low) * 1e-9
+    return Scale(cmap, Normalize(low, high), ticks[(ticks >= low - slack) & (ticks <= high + slack)])
+
+
+def _round_numbers(low: float, high: float, most: int) -> np.ndarray:
+    powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
+    for steps in ([1, 2, 5], [1, 3], [1]):
+        ticks = np.outer(powers, steps).ravel()
+        ticks = ticks[(ticks >= low * (1 - _TIED)) & (ticks <= high * (1 + _TIED))]
+        if len(ticks) <= most:
+            break
+    return ticks[:: -(-len(ticks) // most)]
+
+
+def _logarithmic(cmap: Colormap, least: float, high: float) -> Scale:
+    low = min(max(least, high / 10**_DECADES), high / 10)
+    return Scale(cmap, LogNorm(low, high), _round_numbers(low, high, 5), "min" if least < low else "neither")
+
+
+def _about_one(low: float, high: float) -> Scale:
+    """Blue up to 1 and red above, with a step between them so that 0.99 and 1.01 differ."""
+    shades = np.r_[np.linspace(0.14, 0.44, 128), np.linspace(0.58, 0.98, 128)]
+    cmap, reach = ListedColormap(colormaps["RdBu_r"](shades)), max(1 - low, high - 1)
+    if high <= 2:
+        reach = next(r for r in (0.02, 0.05, 0.1, 0.2, 0.5, 1) if r >= reach) if high - low > _TIED else 1
+        ticks = 1 + reach * np.linspace(-1, 1, 5)
+        return Scale(cmap, Normalize(ticks[0], ticks[-1]), ticks)
+    top = np.log(high)
+    norm = FuncNorm(
+        (
+            lambda x: np.where(x < 1, x - 1, np.log(np.maximum(x, 1)) / top),
+            lambda y: np.where(y < 0, y + 1, np.exp(y * top)),
+        ),
+        0,
+        high,
+    )
+    return Scale(cmap, norm, np.r_[0, 0.5, _round_numbers(1, high, 4)])
