@@ -32,7 +32,7 @@ def system_of(case):
     return assemble_quietly(nx.node_link_graph(case["graph"], edges="edges"), case["model"])
 
 
-def places(humans, edges=(), **attributes):
+def places(humans, /, edges=(), **attributes):
     """Places from ``{id: humans}``, ``(from, to, share)`` edges, and ``attribute={id: value}``."""
     graph = nx.DiGraph()
     graph.add_nodes_from((node, {"humans": people}) for node, people in humans.items())

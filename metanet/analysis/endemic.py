@@ -89,6 +89,7 @@ class Search:
             [np.arange(0), *[np.r_[self.products.slices[s]] for s in jacobian.products.slices]]
         )
         z, stepped = self.z[moving], target.copy()
+        local = local + LEAST_SHIFT * (local @ local)  # undoes the shift, which matters at the threshold
         move = linear_solver(jacobian.feedback(local))(target[moving] - z)
         least = np.where(target[moving] >= 0, 1e-4 * np.minimum(z, target[moving]), -np.inf)
         stepped[moving] = np.where(target[moving] == 0, 0.0, np.maximum(z + move, least))

@@ -6,6 +6,7 @@ bisection on sparse factorisations, which cannot be misled, takes over when a ch
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -144,7 +145,7 @@ def by_bisection(operator: Operator) -> Perron:
             margin = max(min(30 * change, 0.1 * distance), 1e-12 * high)
             guess = high - distance + (margin if distance > 2 * margin else -margin)
         if best is not None and high - low <= 1e-11 * high:
-            left, distance, _ = _inverse_iteration(lambda b, f=best: f.solve(b, "T"), best.shape[0], even)
+            left, distance, _ = _inverse_iteration(partial(best.solve, trans="T"), best.shape[0], even)
             return Perron(float(np.clip(np.nan_to_num(high - distance, nan=high), low, high)), left, right)
         shift = high if best is None else guess if low < guess < high else (low + high) / 2
     raise ConvergenceError(

@@ -91,7 +91,7 @@ class _Slope:
             "humans": right,
             "mosquitoes": among @ (k["mosquitoes", "humans"] @ right) / divisor["mosquitoes"],
         }
-        y, x = {}, {}
+        y, x = dict[str, Any](), dict[str, Any]()
         for species in generations.model.entry:
             x |= {name: days * v[species] for name, days in generations.dwell(species).items()}
             caused = {

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from metanet._errors import InputError, listing, warn
+from metanet._errors import InputError, ModelError, listing, warn
 from metanet.engine.curves import Timetable, Wave
 from metanet.engine.notes import outside_note
 from metanet.engine.system import System
@@ -40,7 +40,9 @@ def assemble(graph: Any, model: ModelSource, **parameters: Any) -> System:
     system = (
         System(model, network, from_graph(model, network, source, fixed)).override(fixed, timed).checked()
     )
-    _check_linear(system.at(0.0))
+    frozen = system.at(0.0)
+    _check_linear(frozen)
+    _check_carriers(frozen)
     if len(system.outside):
         warn(outside_note(system))
     return system
@@ -78,3 +80,14 @@ def _check_linear(system: System) -> None:
             f"Only the infectious visit {listing(nodes)}, so a single case would draw every bite there and R0 is "
             "not defined. Let the healthy spend some time there too, or remove its mosquitoes."
         )
+
+
+def _check_carriers(system: System) -> None:
+    """Refuse a compartment that transmits without being marked infected: R0 would leave it out."""
+    model, pipeline = system.model, system.pipeline
+    for name in [name for name in pipeline.states if name not in model.infected]:
+        values = system.evaluate({**system.disease_free, name: system.disease_free[name] + 1e-3})
+        if any(
+            flow.infection and np.any(values[s]) for flow, s in zip(model.flows, pipeline.flows, strict=True)
+        ):
+            raise ModelError(f"{model.origin}: {name!r} causes infections, so mark it `infected = true`.")

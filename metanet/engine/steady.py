@@ -36,12 +36,13 @@ def settle(system: System, start: Mapping[str, Any], states: Sequence[str]) -> t
     x, step = packing.pack([state[name] for name in states]), 0.5
     moving = np.ones(packing.size, bool)
     size = populations(system, system.evaluate(state), states)
-    for _ in range(600):
+    for _ in range(300):
         values = system.evaluate(state)
-        moving = ~(imbalance(system, values, states) < 1e-13) & ~(x < 1e-30 * size)
+        rates = packing.pack([values[pipeline.change[name]] for name in states])
+        extinct = np.maximum(x, rates) < 1e-30 * size
+        moving = ~(imbalance(system, values, states) < 1e-13) & ~extinct
         if not moving.any():
             break
-        rates = packing.pack([values[pipeline.change[name]] for name in states])
         jacobian = Jacobian(system, values, states)
         while step > 1e-12:
             try:

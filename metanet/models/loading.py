@@ -83,7 +83,8 @@ def _check_flows(model: Model) -> None:
             model.fail(
                 f"flows[{index + 1}].rate",
                 f"this infection does not depend on any of {listing(model.infected)}, so the model has no "
-                "disease-free state. Bring in imported cases with simulate(imports=...).",
+                "disease-free state. Mark every stage that carries the infection `infected = true`, and bring "
+                "in imported cases with simulate(imports=...).",
                 flow.rate,
             )
     for name in model.infected:

@@ -101,7 +101,7 @@ def test_the_sparse_eigenvalue_search_matches_dense_algebra(model, parameters, m
 
 def test_an_endemic_state_that_oscillates_away_is_unstable(monkeypatch):
     """A long chain of immune stages acts as a delay, which destabilises SIRS."""
-    stages = [f"R{k}" for k in range(14)]
+    stages = [f"R{k}" for k in range(30)]
     model = {
         "humans": {"S": {}, "I": {"infected": True}, **{name: {} for name in stages}},
         "parameters": {"vectors_per_human": 1},
@@ -113,13 +113,13 @@ def test_an_endemic_state_that_oscillates_away_is_unstable(monkeypatch):
             },
             {"from": "I", "to": "R0", "rate": "0.5 * I"},
             *[
-                {"from": a, "to": b, "rate": f"0.3 * {a}"}
+                {"from": a, "to": b, "rate": f"0.5 * {a}"}
                 for a, b in zip(stages, [*stages[1:], "S"], strict=True)
             ],
         ],
     }
     monkeypatch.setattr(stability, "_DENSE_UP_TO", 10)
-    found = mn.equilibrium(scattered(40, model))
+    found = mn.equilibrium(scattered(12, model, vectors_per_human=1.5))
     assert found.endemic and not found.stable
     assert found.eigenvalue.real == pytest.approx(dense_leading(found).real, rel=1e-4)
 
