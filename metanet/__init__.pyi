@@ -2,6 +2,7 @@ from . import mobility as mobility
 from . import plot as plot
 from ._errors import MetanetError as MetanetError
 from ._errors import MetanetWarning as MetanetWarning
+from .io.bundle import demo_cases as demo_cases
 from .io.bundle import demo_patches as demo_patches
 from .io.cases import read_cases as read_cases
 from .io.graphml import read_graph as read_graph

@@ -155,7 +155,7 @@ def _inherited(
         if name == "vectors":
             humans = overlay(model, network, shared, {"humans": own.get("humans", ABSENT)})["humans"]
             humans = np.broadcast_to(np.nan_to_num(humans, nan=1.0), lodges.shape) + 1e-300  # no 0 / 0
-            values *= humans / (network.at_home.T @ humans)[network.home]
+            values[lodges] *= humans[lodges] / (network.at_home.T @ humans)[network.home[lodges]]
             values[np.isin(network.patch_at[network.home], network.group_at)] = (
                 np.nan
             )  # a place keeps its own
