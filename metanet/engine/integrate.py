@@ -1,41 +1,134 @@
-"""The deterministic run."""
+"""The deterministic run: the compiled stepper, taken from one change or importation to the next."""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
 
 import numpy as np
-from scipy.integrate import solve_ivp
 
-from metanet.engine.initial import imported
-from metanet.engine.jacobian import Packing
-from metanet.engine.request import INCIDENCE, Request
-from metanet.engine.run import Run
-from metanet.models.program import evaluate
+from metanet._progress import progress
+from metanet.engine.implicit import integrate_stiff
+from metanet.engine.initial import Counts, imported
+from metanet.engine.kernels import loops, stepper
+from metanet.engine.kernels.machine import Machine
+from metanet.engine.parallel import stop_if_abandoned
+from metanet.engine.request import Request, infected_humans
+from metanet.engine.run import ARRIVED, Digest, Run
+from metanet.engine.system import System
+from metanet.models.program import Array, Values, following
+
+FLOOR = 1e-3  # of one individual: until a count first passes this, its error is relative to this
+_WINDOW = 400  # steps over which the pace of a run is judged
+_SLOW = 0.02  # days a step; no rate under 100 a day holds the stepper to this
+
+
+class OutOfStep(Exception):
+    """One of the members that run side by side is stiff or has blown up."""
 
 
 def integrate(request: Request) -> Run:
-    system, times, imports = request.system, request.times, dict(request.imports)
-    p = system.pipeline
-    packing = Packing(system, [*[p.compartment[n] for n in p.states], p.incidence])
-    x, rows = packing.pack([*request.initial.values(), 0.0]), []
-    edges = sorted({0.0, request.days, *system.breaks(request.days), *imports})
-    for a, b in zip(edges, [*edges[1:], None], strict=True):
-        constants = system.constants_on(a)
+    system, machine = request.system, Machine(request)
+    drive(machine, request.initial, lambda day: system.constants_on(day) if day else system.constants)
+    if machine.clock[stepper.EXHAUSTED]:
+        conserve(system, system.constants, machine.tables[0])
+    return Run(request, machine.tables[0], digest(machine))
 
-        def rates(t, x, constants=constants):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-            known = packing.unpack(x)
-            del known[p.incidence]
-            known |= system.constants_on(t) if system.waves else constants
-            values = evaluate(p.dynamic, known, system.layers)
-            return packing.pack([*[values[s] for s in p.change.values()], values[p.incidence]])
 
-        if a in imports:
-            *parts, cases = packing.unpack(x).values()
-            totals = {n: constants[s] for n, s in p.total.items()}
-            state = imported(system.model, dict(zip(p.states, parts, strict=True)), totals, imports[a])
-            x = packing.pack([*state.values(), cases])
-        if b is not None:
-            at = [*times[(times >= a) & (times < b)], b]
-            *found, x = solve_ivp(rates, (a, b), x, "DOP853", at, rtol=request.rtol / 10, atol=1e-10).y.T
-            rows += found
-    table = np.maximum(np.array([*rows, x]), 0)
-    arrays = dict(zip([*p.states, INCIDENCE], [table[:, s] for s in packing.slices.values()], strict=True))
-    arrays[INCIDENCE] = np.maximum(np.diff(arrays[INCIDENCE], axis=0, prepend=0), 0)
-    return Run(request, arrays)
+def digest(machine: Machine) -> Digest:
+    peak, day, cases, arrival = (
+        machine.get(row, "group") for row in (loops.PEAK, loops.PEAK_DAY, loops.CASES, loops.ARRIVAL)
+    )
+    return Digest(peak, day, cases, np.where(arrival < np.inf, arrival, np.nan))
+
+
+def drive(machine: Machine, initial: Counts, constants_on: Callable[[float], Values]) -> None:
+    """Fill the machine's tables. Values are shaped as the machine takes them."""
+    request = machine.request
+    system, imports = request.system, dict(request.imports)
+    changes = {0.0, *system.breaks(np.nextafter(request.days, np.inf)).tolist()}
+    stops = sorted({*changes, *imports, request.days})
+    machine.write(loops.STATE, initial)
+    machine.set_floor(FLOOR * _seed_size(request, initial))
+    awaited = ARRIVED - _introduced(machine, initial)
+    with progress(request.days, "Simulating") as advance:
+        for day, stop in zip(stops, [*stops[1:], None], strict=True):
+            if day in changes:
+                constants = constants_on(day)
+                machine.set_constants(constants)
+            if day in imports:
+                _import(machine, imports[day], constants_on(day) if system.waves else constants)
+                awaited = awaited - _introduced(machine, _shaped(machine, imports[day]))
+            if day in imports or not day:
+                machine.put(loops.AWAITED, "group", awaited)
+            if stop is not None:
+                _cross(machine, stop, advance)
+    machine.record()
+
+
+def _shaped(machine: Machine, counts: Counts) -> Counts:
+    return counts if machine.members is None else {name: values[:, None] for name, values in counts.items()}
+
+
+def _introduced(machine: Machine, counts: Counts) -> Any:
+    system = machine.request.system
+    lived_in = _shaped(machine, {"humans": system.value("humans") > 0})["humans"]
+    return lived_in * sum(counts[name] for name in infected_humans(system.model) if name in counts)
+
+
+def _seed_size(request: Request, initial: Counts) -> Any:
+    """One individual, or less for a run that starts from a trace of infection."""
+    infected = request.system.model.infected
+    size = reduce(np.maximum, [initial[name].max(axis=0, keepdims=True) for name in infected])
+    for _, counts in request.imports:
+        size = np.where(size > 0, size, max([0, *[counts[n].max() for n in infected if n in counts]]))
+    return np.where(size > 0, np.clip(size, 1e-250, 1), 1)
+
+
+def _import(machine: Machine, counts: Counts, constants: Values) -> None:
+    system = machine.request.system
+    totals = {name: constants[symbol] for name, symbol in system.pipeline.total.items()}
+    state = imported(system.model, machine.read(loops.STATE), totals, _shaped(machine, counts))
+    machine.write(loops.STATE, state)
+
+
+def _cross(machine: Machine, stop: float, advance: Callable[[float], None]) -> None:
+    """Reach ``stop``, by the implicit method if explicit steps stall or would take longer."""
+    since, counted = machine.day, machine.clock[stepper.ATTEMPTS]
+    while (day := machine.day) < stop:
+        stop_if_abandoned()
+        moving = machine.advance(stop)
+        advance(machine.day - day)
+        if (steps := machine.clock[stepper.ATTEMPTS] - counted) >= _WINDOW and machine.day < stop:
+            moving = moving and not _crawling(machine, (machine.day - since) / steps, stop)
+            since, counted = machine.day, machine.clock[stepper.ATTEMPTS]
+        if not moving and machine.members is not None:
+            raise OutOfStep
+        if not moving:
+            integrate_stiff(machine, stop, advance)
+
+
+def _crawling(machine: Machine, step: float, stop: float) -> bool:
+    """Whether steps this short would take longer than the alternative. Costs are in about nanoseconds."""
+    if step > _SLOW or machine.members is not None:
+        return step <= _SLOW and stop - machine.day > 25 * _WINDOW * step
+    rows = np.searchsorted(machine.request.times, stop) - machine.clock[stepper.ROW]
+    implicit = (rows + 200) * (4e6 + 150 * machine.cost)
+    return bool((stop - machine.day) * machine.cost > implicit * step)
+
+
+def conserve(system: System, constants: Values, tables: dict[str, Array]) -> None:
+    """Where a fixed total has no remainder left, take back what the steps' error put above it."""
+    model, pipeline = system.model, system.pipeline
+    curved = [pipeline.parameter[name] for name, _ in system.curves]
+    varying = {step.target for step in following(pipeline.steps, curved)}
+    for name, total in pipeline.total.items():
+        members = [tables[n] for n in model.members(model.compartments[name].species) if n in tables]
+        if total in varying or not members:
+            continue
+        most = max(1, 2**15 // members[0].shape[1])
+        for rows in (slice(first, first + most) for first in range(0, len(members[0]), most)):
+            filled = sum(values[rows] for values in members)
+            if np.any(over := filled > constants[total]):
+                share = np.divide(constants[total], filled, out=np.ones(over.shape), where=over)
+                for values in members:
+                    values[rows] *= share

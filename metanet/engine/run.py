@@ -32,6 +32,13 @@ def day_index(times: Array) -> pd.Index:
     return pd.Index(whole if (whole == times).all() else times, name="day")
 
 
+def check_threshold(threshold: float, keep: tuple[str, ...]) -> None:
+    if not is_number(threshold) or not 0 < threshold < np.inf:
+        raise InputError(f"threshold must be a positive number of infections, not {threshold!r:.60}.")
+    if threshold != 1 and INCIDENCE not in keep:
+        raise InputError("A threshold other than 1 needs the incidence. Add 'incidence' to keep.")
+
+
 def introduced(request: Request, counts: Counts) -> Array:
     """The infected people among ``counts``, by group."""
     system = request.system
@@ -106,10 +113,7 @@ class Run(ByNode):
 
         Those infected at the start and imported cases count.
         """
-        if not is_number(threshold) or not 0 < threshold < np.inf:
-            raise InputError(f"threshold must be a positive number of infections, not {threshold!r:.60}.")
-        if threshold != 1 and INCIDENCE not in self._arrays:
-            raise InputError("A threshold other than 1 needs the incidence. Add 'incidence' to keep.")
+        check_threshold(threshold, self._request.keep)
         days = self._digest.arrival if threshold == 1 else self._arrival(threshold)
         return pd.Series(days, index=self.system.groups, name="arrival", copy=True)
 

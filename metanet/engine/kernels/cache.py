@@ -23,6 +23,7 @@ import platformdirs
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _IN_MEMORY = "<metanet kernel>"
+_IMPORTED = "cache", "scalars", "packs", "tableau"  # by the sources
 _LOCK = threading.RLock()
 
 
@@ -36,7 +37,7 @@ def entry(signature: Any, **options: Any) -> Callable[[Callable[..., Any]], Any]
 
     def compiled(function: Callable[..., Any]) -> Any:
         on_disk = Path(function.__code__.co_filename).stem.startswith("metanet_kernel_")
-        return numba.njit(signature, cache=on_disk, **_OPTIONS, **options)(function)
+        return numba.njit(signature, cache=on_disk, **(_OPTIONS | options))(function)
 
     return compiled
 
@@ -62,7 +63,7 @@ def _toolchain() -> str:
     """All that compiled code depends on, other than its own source."""
     host = llvmlite.binding.get_host_cpu_name(), sys.version, sys.platform
     versions = numba.__version__, llvmlite.__version__, np.__version__
-    imported = [Path(__file__).with_name(name) for name in ("cache.py", "scalars.py", "packs.py")]
+    imported = [Path(__file__).with_name(f"{name}.py") for name in _IMPORTED]
     return repr((host, versions, [_digest(path.read_bytes()) for path in imported]))
 
 

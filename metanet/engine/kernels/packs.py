@@ -124,8 +124,8 @@ def reciprocal(builder: Any, x: Any) -> Any:
 
 
 pack = _lanewise(lambda builder, x: x)
+zero_like = _lanewise(lambda builder, x: _filled(x, 0))
 absolute = _lanewise(lambda builder, x: _llvm("fabs", builder, x))
-sqrt = _lanewise(lambda builder, x: _llvm("sqrt", builder, x))
 exp = _lanewise(lambda builder, x: _llvm("exp", builder, x))
 log = _lanewise(lambda builder, x: _llvm("log", builder, x))
 cos = _lanewise(lambda builder, x: _llvm("cos", builder, x))
@@ -141,17 +141,18 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector:
     return builder.bitcast(builder.gep(table.data, [at], inbounds=True), vector.as_pointer())
 
 
-def _loader(result: Any) -> Any:
+def _loader(result: Pack | None) -> Any:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = context.get_value_type(result)
-        return builder.load(_address(context, builder, signature, arguments, vector), align=8, typ=vector)
+        kind = context.get_value_type(signature.return_type)
+        address = _address(context, builder, signature, arguments, kind)
+        return builder.load(address, align=signature.args[0].dtype.bitwidth // 8, typ=kind)
 
-    return intrinsic(lambda _, table, row, column: (result(table, row, column), lower))
+    return intrinsic(lambda _, table, row, column: ((result or table.dtype)(table, row, column), lower))
 
 
 load = _loader(Pack(LANES))  # load(table, row, column): the pack that starts there
 load_slice = _loader(Pack(SLICE))
-load_one = _loader(types.float64)
+load_one = _loader(None)  # table[row, column], without numba's test for a negative index
 
 
 @intrinsic
