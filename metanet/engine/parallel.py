@@ -132,7 +132,7 @@ def _on_threads(
             _abandoned.reset(token)
 
     try:
-        yield partial(pool.submit, run), _width(pool)
+        yield (lambda task: pool.submit(run, task)), _width(pool)
     finally:
         abandoned.set()
         if executor is None:
