@@ -17,7 +17,7 @@ from metanet.engine.run import ARRIVED, Digest, Run
 from metanet.engine.system import System
 from metanet.models.program import Array, Values, following
 
-FLOOR = 1e-3  # of one individual: until a count first passes this, its error is relative to this
+FLOOR = 0.03  # of one individual: until a count first passes this, its error is relative to this
 _WINDOW = 400  # steps over which the pace of a run is judged
 _SLOW = 0.02  # days a step; no rate under 100 a day holds the stepper to this
 
