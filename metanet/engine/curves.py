@@ -30,12 +30,20 @@ class Timetable:
     values: tuple[Any, ...]  # each holds from its day until the next; None is the usual value
     period: float | None
     relative: bool
+    start: pd.Timestamp | None = None  # the date of day 0, where the times were dates or months
+    monthly: bool = False
 
 
 def _period(period: float) -> float:
     if not is_number(period) or not 0 < period < np.inf:
         raise InputError(f"period must be a positive number of days, not {period!r}.")
     return float(period)
+
+
+def _flag(value: bool, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r:.60}.")
+    return bool(value)
 
 
 def seasonal(
@@ -49,7 +57,7 @@ def seasonal(
     >>> temperature = seasonal(26, 2, peak=100)
     >>> vectors = seasonal(1, 0.4, relative=True)
     """
-    return Wave(mean, amplitude, peak, _period(period), relative)
+    return Wave(mean, amplitude, peak, _period(period), _flag(relative, "relative"))
 
 
 def timetable(
@@ -78,23 +86,32 @@ def timetable(
     times, levels = zip(
         *(values.iterrows() if isinstance(values, pd.DataFrame) else values.items()), strict=True
     )
-    if monthly:
-        days, period = _month_days(times, start, period), YEAR
+    zero, period = None if start is None else _date(start), None if period is None else _period(period)
+    if _flag(monthly, "monthly"):
+        zero = pd.Timestamp(2001, 1, 1) if zero is None else zero
+        days, period = _month_days(times, zero, period), YEAR
+    elif not all(map(is_number, times)):
+        dates = [_date(time) for time in times]
+        zero = min(dates) if zero is None else zero
+        days = np.array([(moment - zero) / pd.Timedelta(days=1) for moment in dates])
+    elif getattr(getattr(values, "index", None), "name", None) == "month":
+        raise InputError("This table goes by month, and its rows would be read as days. Add monthly=True.")
     else:
-        days = np.array(times, dtype=float) if all(map(is_number, times)) else _date_days(times, start)
+        days = np.array(times, dtype=float)
     if not np.isfinite(days).all() or len(set(days)) < len(days):
         raise InputError(f"The times {listing(times)} have a blank or a repeat. Give each time once.")
-    if period is not None and (days.min() < 0 or days.max() >= _period(period)):
+    if period is not None and (days.min() < 0 or days.max() >= period):
         raise InputError(f"A timetable that repeats needs days from 0 to under its period ({period:g}).")
     order = np.argsort(days)
-    return Timetable(tuple(days[order]), tuple(levels[k] for k in order), period, relative)
+    levels = tuple(levels[k] for k in order)
+    return Timetable(tuple(days[order]), levels, period, _flag(relative, "relative"), zero, bool(monthly))
 
 
 def _date(value: Any) -> pd.Timestamp:
     try:
         if isinstance(value, str):
             return pd.Timestamp(date.fromisoformat(value))
-        if not is_number(value):
+        if not is_number(value) and not pd.isna(value):
             return value.start_time if isinstance(value, pd.Period) else pd.Timestamp(value).tz_localize(None)
     except (ValueError, TypeError):
         pass
@@ -103,17 +120,14 @@ def _date(value: Any) -> pd.Timestamp:
     )
 
 
-def _date_days(times: tuple[Any, ...], start: str | date | None) -> Any:
-    dates = [_date(time) for time in times]
-    zero = min(dates) if start is None else _date(start)
-    return np.array([(moment - zero) / pd.Timedelta(days=1) for moment in dates])
+def day_of_year(moment: pd.Timestamp) -> float:
+    """Days since 1 January in a year of 365, where 29 February counts as the 28th."""
+    return float(MONTH_STARTS[moment.month - 1] + min(moment.day, 28 if moment.month == 2 else 31) - 1)
 
 
-def _month_days(months: tuple[Any, ...], start: str | date | None, period: float | None) -> Any:
+def _month_days(months: tuple[Any, ...], zero: pd.Timestamp, period: float | None) -> Any:
     if set(months) != set(range(1, 13)) or period not in (None, YEAR):
         raise InputError(
             f"monthly=True needs the months 1 to 12 and no other period, not {listing(months, 12)}."
         )
-    zero = pd.Timestamp(2001, 1, 1) if start is None else _date(start)
-    offset = MONTH_STARTS[zero.month - 1] + zero.day - 1
-    return (MONTH_STARTS[np.array(months, dtype=int) - 1] - offset) % YEAR
+    return (MONTH_STARTS[np.array(months, dtype=int) - 1] - day_of_year(zero)) % YEAR

@@ -1,12 +1,13 @@
 """Curves bound to a network: the same kinds as in ``curves``, holding checked arrays by node."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from metanet._errors import InputError, listing
-from metanet.engine.curves import Timetable, Wave
+from metanet.engine.curves import Timetable, Wave, day_of_year
 from metanet.models.model import Model
 from metanet.models.program import Array
 from metanet.network.network import Network
@@ -47,6 +48,46 @@ def _bind_wave(model: Model, network: Network, name: str, wave: Wave) -> Wave:
     for extreme in () if wave.relative else (lowest, highest):
         check_range(model, name, extreme, network.ids(side))
     return replace(wave, **parts)
+
+
+def check_calendar(curves: Iterable[tuple[str, Wave | Timetable]]) -> None:
+    """Refuse tables that disagree about the date of day 0, and so would run out of step."""
+    starts = [(n, c.start, c.monthly) for n, c in curves if isinstance(c, Timetable) and c.start is not None]
+    starts.sort(key=lambda entry: entry[2])
+    for name, start, monthly in starts[1:]:
+        first, zero, yearly = starts[0]
+        if day_of_year(start) != day_of_year(zero) if monthly else start != zero:
+            one, other = (
+                f"{d:%d %B}" if m else f"{d:%Y-%m-%d}" for d, m in ((zero, yearly), (start, monthly))
+            )
+            raise InputError(
+                f"Day 0 is {one} in the timetable of {first!r}, but {other} in that of {name!r}. "
+                "Give both the same start."
+            )
+
+
+def without(curve: Wave | Timetable, values: Array) -> Wave | Timetable:
+    """A bound curve that gives way wherever ``values`` has a number."""
+    kept = np.isnan(values)
+    if isinstance(curve, Wave):
+        return replace(curve, mean=np.where(kept, curve.mean, values), amplitude=curve.amplitude * kept)
+    return replace(curve, values=tuple(np.where(kept, value, np.nan) for value in curve.values))
+
+
+def shifted(curve: Wave | Timetable, day: float) -> Wave | Timetable:
+    """A bound curve whose day 0 is the old ``day``."""
+    if isinstance(curve, Wave):
+        return replace(curve, peak=curve.peak - day)
+    days = np.array(curve.days) - day
+    days = days if curve.period is None else days % curve.period
+    order = np.argsort(days)
+    return replace(curve, days=tuple(days[order]), values=tuple(curve.values[k] for k in order), start=None)
+
+
+def turning_days(wave: Wave) -> Array:
+    """Days through one period that include the highs and lows, of up to 12 different peaks."""
+    peaks = np.unique(np.quantile(wave.peak, np.linspace(0, 1, 12), method="nearest"))
+    return np.unique((peaks[:, None] + wave.period * np.arange(8) / 8) % wave.period)
 
 
 def level(table: Timetable, day: float) -> Any:

@@ -116,9 +116,14 @@ class System(ByNode):
             raise InputError("Both 'vectors' and 'vectors_per_human' are given. Keep one of them.")
         whole |= set(RIVALS) if whole.intersection(RIVALS) else set()
         curves = [(name, curve) for name, curve in self.curves if curve.relative or name not in whole]
-        curves += [
-            (name, forcing.bind(self.model, self.network, name, curve)) for name, curve in timed.items()
-        ]
+        curves = [(n, c if c.relative or n not in fixed else forcing.without(c, fixed[n])) for n, c in curves]
+        for name, curve in timed.items():
+            if name == "vectors_per_human" and curve.relative and "vectors" in self.given:
+                # The two are one setting, so the factor must also reach mosquitoes given as a count.
+                counted = not np.isnan(fixed.get("vectors", self.given["vectors"])).all()
+                name = "vectors" if counted or "vectors" in {*timed, *dict(curves)} else name
+            curves.append((name, forcing.bind(self.model, self.network, name, curve)))
+        forcing.check_calendar(curves)
         waves = [name for name, curve in curves if isinstance(curve, Wave)]
         if twice := {name for name in waves if waves.count(name) > 1}:
             raise InputError(
@@ -140,7 +145,7 @@ class System(ByNode):
         """Itself, once every value that the model needs is there and within its bounds at all times."""
         horizon = max((max(c.days) + 1 for _, c in self.curves if isinstance(c, Timetable)), default=0)
         days = [0.0, *self.breaks(horizon)]
-        days += [float(np.mean(w.peak)) + k * w.period / 8 for w in self.waves.values() for k in range(8)]
+        days += [day for wave in self.waves.values() for day in forcing.turning_days(wave)]
         for day in days:
             self.at(day)._check_values()
         return self
