@@ -55,8 +55,8 @@ def build(name, size):
     graph = getattr(mobility, name)(patches)
     return (
         f"{name}, {size:,} places: {time.perf_counter() - wall:.2f} s "
-        f"({time.process_time() - cpu:.2f} s CPU), {peak_gigabytes():.2f} GB, {graph.number_of_edges():,} edges, "
-        f"{graph.graph['mobility']['dropped']:.1%} of travel dropped"
+        f"({time.process_time() - cpu:.2f} s CPU), {peak_gigabytes():.2f} GB, "
+        f"{graph.number_of_edges():,} edges, {graph.graph['mobility']['dropped']:.1%} of travel dropped"
     )
 
 

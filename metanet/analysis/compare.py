@@ -11,20 +11,18 @@ import pandas as pd
 
 from metanet._errors import InputError, MetanetError, count, listing, warn
 from metanet.analysis.compare_measures import network_measures
-from metanet.analysis.compare_null import null_interval, rewired
+from metanet.analysis.compare_variations import null_interval, r0_by_away, r0_rewired
 from metanet.analysis.reproduction import r0
 from metanet.analysis.risk import risk
-from metanet.engine.assemble import _check_linear, assemble
-from metanet.engine.parallel import run_tasks, stop_if_abandoned
+from metanet.engine.assemble import assemble
 from metanet.engine.request import prevalent
 from metanet.engine.simulate import simulate
 from metanet.engine.system import System, require_constant
-from metanet.mobility.away import checked_away, network_away, time_away
+from metanet.mobility.away import checked_away, network_away
 from metanet.mobility.layers import elsewhere, homes
 from metanet.mobility.options import number, shares_by_place, whole
 from metanet.mobility.places import id_order
 from metanet.models.loading import ModelSource, load_model
-from metanet.network.network import Network
 
 AWAY_VALUES = (0.0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
 
@@ -81,8 +79,8 @@ def compare(
         The time away to give every network, as ``mobility.with_away`` does. Without it the networks are
         taken as they are, with a warning if their times away differ.
     initial, days
-        The outbreak, as in ``simulate``. By default it starts with ten cases in the group with the largest
-        product of people and risk caused, on average over the structures.
+        The outbreak, as in ``simulate``. By default it starts with ten cases (at most a tenth of the people)
+        in the group that causes most risk, on average over the structures.
     top
         How high a leader ranks under every structure: by default the first 10, or the first quarter if fewer.
     away_values
@@ -115,14 +113,16 @@ def compare(
         initial = _first_cases(first, caused, notes)
     rows = {name: _summary(systems[name], risks[name], initial, days) for name in systems}
     summary = _table(rows).astype({"components": int})
-    found = list(run_tasks(_variations, systems.values(), shared=(steps, rewirings, seed), label="Comparing"))
-    by_away = _table({name: pd.Series(curve, steps) for name, (curve, _) in zip(systems, found, strict=True)})
-    null = {
-        name: null_interval(rows[name]["r0"], draws) for name, (_, draws) in zip(systems, found, strict=True)
-    }
+    if len(rising := summary.index[summary["peak_day"] == days]):
+        notes.append(f"Under {listing(rising)}, cases are still rising on day {days:g}: the peak is later.")
+    by_away, null = {}, {}
+    for name, system in systems.items():
+        with _blaming(name):
+            by_away[name] = pd.Series(r0_by_away(system, steps), steps, dtype=float)
+            null[name] = null_interval(rows[name]["r0"], r0_rewired(system, rewirings, seed))
     level = _without_rounding(caused)
     agreement, leaders = level.corr(method="spearman"), _leaders(level, top)
-    return Comparison(summary, caused, agreement, leaders, by_away.T, _table(null), systems, notes)
+    return Comparison(summary, caused, agreement, leaders, _table(by_away).T, _table(null), systems, notes)
 
 
 def _table(rows: Mapping[Hashable, Any]) -> pd.DataFrame:
@@ -201,7 +201,7 @@ def _time_away(system: System) -> np.ndarray:
 
 def _first_cases(system: System, caused: pd.DataFrame, notes: list[str]) -> dict[str, Any]:
     humans, order = system.value("humans"), id_order(system.groups.tolist())
-    score = _without_rounding(caused).mean(axis=1).to_numpy() * humans
+    score = _without_rounding(caused).mean(axis=1).to_numpy() * (humans > 0)
     chosen = order[(score if score.any() else humans)[order].argmax()]
     group, cases = system.groups.tolist()[chosen], min(10.0, float(humans[chosen]) / 10)
     notes.append(f"Each outbreak starts with {cases:g} cases in {group!r}.")
@@ -223,28 +223,6 @@ def _summary(system: System, risks: pd.DataFrame, initial: Any, days: float) -> 
         "peak_day": height.idxmax(),
         **network_measures(system.network, humans),
     }
-
-
-def _variations(options: tuple[pd.Index, int, int], system: System) -> tuple[list[float], list[float]]:
-    """R0 at each time away, and on each rewired network."""
-    steps, rewirings, seed = options
-    network = system.network
-    room = network.layers["weight"].sum(axis=1)[time_away(network) > 0].min(initial=1) + 1e-9
-    curve = [_r0_on(system, network_away(network, step)) if step <= room else np.nan for step in steps]
-    draws = [_r0_on(system, other) for other in rewired(network, rewirings, seed)]
-    return curve, [draw for draw in draws if not np.isnan(draw)]
-
-
-def _r0_on(system: System, network: Network) -> float:
-    """Missing where the changed network has no R0, as when only the sick would visit a patch."""
-    stop_if_abandoned()
-    try:
-        changed = replace(system, network=network)
-        if len(set(map(id, network.layers.values()))) > 1:
-            _check_linear(changed)
-        return r0(changed)
-    except InputError:
-        return np.nan
 
 
 def _without_rounding(caused: pd.DataFrame) -> pd.DataFrame:

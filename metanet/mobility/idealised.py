@@ -118,8 +118,16 @@ def draw_destinations(
     homes: np.ndarray, counts: np.ndarray, size: int, rng: np.random.Generator
 ) -> np.ndarray:
     """For each home in turn, its count of distinct other places, in random order."""
-    drawn = np.concatenate([rng.choice(size - 1, count, replace=False) for count in counts.tolist()])
-    return drawn + (drawn >= np.repeat(homes, counts))
+    owners, wide = np.repeat(np.arange(len(homes)), counts), counts * 16 >= size
+    drawn, shuffled = np.empty(len(owners), dtype=np.int64), wide[owners]
+    others = np.tile(np.arange(size - 1), (wide.sum(), 1))
+    drawn[shuffled] = rng.permuted(others, axis=1, out=others)[np.arange(size - 1) < counts[wide, None]]
+    unsettled = again = np.flatnonzero(~shuffled)
+    while len(again):  # short rows are drawn freely, and repeats drawn again
+        drawn[again] = rng.integers(size - 1, size=len(again))
+        unsettled = unsettled[np.isin(owners[unsettled], owners[again])]
+        again = unsettled[pd.Index(owners[unsettled] * size + drawn[unsettled]).duplicated()]
+    return drawn + (drawn >= homes[owners])
 
 
 def _lattice(size: int, neighbours: int, rewiring: float, seed: int) -> sparse.csr_array:

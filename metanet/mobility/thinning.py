@@ -5,7 +5,7 @@ visitors. The most important links are kept, with whatever others hold the netwo
 rescaled so that each place sends and receives as many people as before.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 import numpy as np
@@ -21,7 +21,7 @@ Law: TypeAlias = Callable[[Reach], np.ndarray]
 
 MOST_EDGES = 20_000_000
 _EXACT_PLACES = 500
-_SURVEYED_ORIGINS, _SURVEYED_PAIRS = 128, 150_000_000
+_SURVEYED_ORIGINS, _SURVEYED_PAIRS = 128, 120_000_000
 _BALANCING_ROUNDS = 30
 
 
@@ -54,19 +54,19 @@ def thinned(
     # An empty place counts for a little, so that its links are ranked like any other's.
     people = np.maximum(humans, 1e-9 * (humans.max() or 1))
     listed, unlisted = np.ones(size), np.zeros(size)
-    if len(reaches) > 1:
-        listed, unlisted = _survey(distances, reaches[1], law, people, far, long_tail)
+    if len(reaches) > 1 and long_tail:
+        listed, unlisted = _survey(distances, reaches[1], law, people, far)
     travellers = pool.data * (people * listed)[pool.row]
-    visitors = np.bincount(pool.col, travellers, size)
-    total = visitors.sum() + unlisted.sum()
-    visitors = visitors + unlisted if long_tail else visitors * total / visitors.sum()
+    visitors = np.bincount(pool.col, travellers, size) + unlisted
     importance = np.maximum(pool.data, travellers / visitors[pool.col])
     keep = _best(pool.row, pool.data, size) | _best(pool.col, travellers, size)
     budget = min(links * size, pool.nnz)
     keep[np.argpartition(importance, -budget)[-budget:]] = True
     _reconnect(pool, keep, importance, humans > 0)
-    dropped = (travellers[~keep].sum() + unlisted.sum()) / total
-    return _balanced(_part(pool, keep), people, visitors), float(dropped)
+    kept, dropped = _part(pool, keep), travellers[~keep].sum() / travellers.sum()
+    if len(reaches) > 1:
+        dropped = _estimate_dropped(distances, law, kept, people)
+    return _balanced(kept, people, visitors), float(dropped)
 
 
 def _shares(reaches: list[Reach], law: Law, size: int) -> tuple[sparse.coo_array, np.ndarray]:
@@ -86,32 +86,38 @@ def _split(pull: np.ndarray) -> np.ndarray:
     return pull / np.where(total > 0, total, 1)
 
 
-def _survey(
-    distances: Distances, reach: Reach, law: Law, people: np.ndarray, far: np.ndarray, long_tail: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """The share of each origin's travel that `reach` lists, and the visitors to each place that it omits.
-
-    Both are estimated from the full rows of the homes of evenly spaced people.
-    """
+def _full_rows(
+    distances: Distances, law: Law, origins: np.ndarray, people: np.ndarray, count: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """In batches, the homes of `count` people spread evenly over `origins`, and their exact splits."""
     from scipy.spatial import KDTree
 
-    size = len(people)
-    count = max(min(size // 6, _SURVEYED_PAIRS // size) if long_tail else 0, _SURVEYED_ORIGINS)
-    nearby = KDTree(distances.positions.points[reach.origins]).indices  # an order that keeps neighbours close
-    running = np.cumsum(people[reach.origins[nearby]])
+    nearby = KDTree(distances.positions.points[origins]).indices  # an order that keeps neighbours close
+    running = np.cumsum(people[origins[nearby]])
     sample = nearby[np.searchsorted(running, (np.arange(count) + 0.5) / count * running[-1])]
-    omitted, kept_share = np.zeros(size), []
-    for rows in np.array_split(sample, min(count, 1 + count * size // 100_000)):
-        split = _split(law(distances.to_all(reach.origins[rows])))
-        near = np.isfinite(reach.distance[rows]) & (reach.distance[rows] <= np.asarray(reach.radius)[rows])
-        true_near = np.take_along_axis(split, reach.targets[rows], axis=1).sum(axis=1, where=near)
-        kept_share.append(true_near / np.maximum(1 - far[reach.origins[rows]], 1e-9))
+    for rows in np.array_split(sample, min(count, 1 + count * len(people) // 100_000)):
+        yield rows, _split(law(distances.to_all(origins[rows])))
+
+
+def _survey(
+    distances: Distances, reach: Reach, law: Law, people: np.ndarray, far: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Estimate the share of each origin's travel that `reach` lists, and the visitors that it omits."""
+    size = len(people)
+    count = max(min(size // 6, _SURVEYED_PAIRS // size), _SURVEYED_ORIGINS)
+    omitted, beyond = np.zeros(size), 0.0
+    for rows, split in _full_rows(distances, law, reach.origins, people, count):
         np.put_along_axis(split, reach.targets[rows], 0, axis=1)
         omitted += split.sum(axis=0)
+        beyond += far[reach.origins[rows]] @ (1 - split.sum(axis=1))
     # What an origin sends to omitted places goes with what it sends to the distant places that are listed.
-    known = np.concatenate(kept_share).clip(1e-9, 1)
-    listed = 1 / (1 + far * (1 - known).sum() / max(far[reach.origins[sample]] @ known, 1e-9))
+    listed = 1 / (1 + far * omitted.sum() / max(beyond, 1e-9))
     return listed, omitted / (omitted.sum() or 1) * (people @ (1 - listed))
+
+
+def _estimate_dropped(distances: Distances, law: Law, kept: sparse.csr_array, people: np.ndarray) -> float:
+    batches = _full_rows(distances, law, np.arange(len(people)), people, _SURVEYED_ORIGINS)
+    return sum(split[kept[rows].toarray() == 0].sum() for rows, split in batches) / _SURVEYED_ORIGINS
 
 
 def _part(pool: sparse.coo_array, which: np.ndarray) -> sparse.csr_array:

@@ -8,7 +8,7 @@ import pytest
 
 import metanet as mn
 from metanet import MetanetError, MetanetWarning, mobility
-from metanet.analysis.compare_null import null_interval, rewired
+from metanet.analysis.compare_variations import Rewiring, null_interval
 
 CASES = json.loads((Path(__file__).parents[1] / "reference" / "cases.json").read_text(encoding="utf-8"))
 QUICK = {"days": 1, "rewirings": 0, "away_values": []}
@@ -126,7 +126,7 @@ def test_rewiring_keeps_homes_shares_and_layers_together():
         data["weight_infected"] = data["weight"] / 2
     network = mn.assemble(graph, "multigroup_malaria").network
     before = network.layers["weight"].toarray()
-    for other in rewired(network, 3, 0):
+    for other in map(Rewiring(network, 0).draw, range(3)):
         after = other.layers["weight"].toarray()
         assert (after != before).mean() > 0.5
         assert (np.sort(after) == np.sort(before)).all()

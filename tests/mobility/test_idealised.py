@@ -1,8 +1,11 @@
 import networkx as nx
+import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import chisquare
 
 from metanet import MetanetError, mobility
+from metanet.mobility.idealised import draw_destinations
 
 
 def test_isolated_mixed_and_star(line):
@@ -38,6 +41,15 @@ def test_the_shapes_of_random_networks(scatter):
     assert degrees.max() > 5 * degrees.mean()
     assert degrees.idxmax() in patches["humans"].nlargest(15)
     assert {degree for _, degree in mobility.random(patches, neighbours=3).out_degree} == {3}
+
+
+@pytest.mark.parametrize("count", [2, 30])
+def test_destinations_are_distinct_and_uniform(count):
+    drawn = draw_destinations(np.full(5000, 7), np.full(5000, count), 41, np.random.default_rng(0))
+    assert (np.diff(np.sort(drawn.reshape(-1, count))) > 0).all()
+    visits = np.bincount(drawn)
+    assert (len(visits), visits[7]) == (41, 0)
+    assert chisquare(np.delete(visits, 7)).pvalue > 0.001
 
 
 def test_from_topology(line):
