@@ -40,8 +40,8 @@ def abundance(system: System) -> str:
         )
     if not _matters(system.at(0.0), name):
         raise ModelError(
-            f"In {system.model.name}, mosquito abundance ({name!r}) has no effect on R0: transmission follows "
-            "shares of the mosquitoes, not their number. So cases say nothing about abundance, and removing "
+            f"In {system.model.name}, mosquito abundance ({name!r}) has no effect on R0: transmission "
+            "follows shares of the mosquitoes, not their number. So cases say nothing about it, and removing "
             "mosquitoes changes nothing. Use another model, such as ross_macdonald."
         )
     return name
