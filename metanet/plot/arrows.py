@@ -1,5 +1,6 @@
 """The main flows between places, as arrows on the map."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,16 @@ from metanet._errors import InputError
 from metanet.analysis.risk import risk_matrix
 from metanet.engine.system import System, require_system
 from metanet.mobility.options import whole
-from metanet.plot import basemap, canvas
+from metanet.plot import basemap, canvas, insets
+from metanet.plot.atlas import Atlas, framed
 from metanet.plot.maps import MapPage, Note
 from metanet.plot.places import Places, places_of
 from metanet.plot.words import Words
 
 _WIDEST = 4.5  # points
-_NAMED = 6
+_BEND = 0.22
+_SHORTEST = 0.05  # of the map's longer side
+_NAMED = 8
 
 
 def flow_map(
@@ -40,13 +44,18 @@ def flow_map(
     canvas.choice(of, "of", ("infection", "travel"))
     words, places, top = Words(lang), places_of(system), whole(top, "top")
     tails, heads, sizes = _largest(_between_places(system, places, of), top)
+    places = replace(places, atlas=_closer(places.atlas, np.r_[tails, heads]))
     sheet = MapPage(ax, places, words, 1, note)
     ax, atlas, colour = sheet.ax, places.atlas, canvas.COLOURS[of == "infection"]
     basemap.backdrop(ax, atlas)
-    for tail, head, size in zip(tails[::-1], heads[::-1], sizes[::-1], strict=True):
-        ax.add_artist(_arrow(atlas.anchors[tail], atlas.anchors[head], _width(size, sizes[0]), colour))
-    ends = np.bincount(np.r_[tails, heads], np.r_[sizes, sizes], minlength=len(atlas.ids))
-    basemap.name_places(ax, atlas, np.argsort(-ends, kind="stable")[: min(_NAMED, np.count_nonzero(ends))])
+    starts, ends = _starts(atlas, tails, heads), atlas.anchors[heads]
+    if not np.allclose(starts, atlas.anchors[tails], rtol=1e-12):
+        sheet.notes.append(words("Short arrows are lengthened."))
+    for start, end, size in zip(starts[::-1], ends[::-1], sizes[::-1], strict=True):
+        ax.add_artist(_arrow(start, end, _width(size, sizes[0]), colour))
+    through = np.bincount(np.r_[tails, heads], np.r_[sizes, sizes], minlength=len(atlas.ids))
+    busiest = np.argsort(-through, kind="stable")[: min(_NAMED, np.count_nonzero(through))]
+    basemap.name_places(ax, atlas, busiest, busy=_along(starts, ends, atlas.aspect))
     if of == "infection":
         heading, unit = words("Main flows of infection"), words("Cases at the head from one case at the tail")
     else:
@@ -54,7 +63,7 @@ def flow_map(
     canvas.title(ax, heading if len(sizes) else words("No flows between places"))
     if len(sizes):
         marks = sorted({float(f"{size:.1g}") for size in np.geomspace(sizes[-1], sizes[0], 3)})
-        style = {"color": colour, "solid_capstyle": "butt"}
+        style: dict[str, Any] = {"color": colour, "solid_capstyle": "butt"}
         entries = [(Line2D([], [], linewidth=_width(m, sizes[0]), **style), words.number(m)) for m in marks]
         canvas.legend(
             ax, entries, unit, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, alignment="center"
@@ -93,6 +102,35 @@ def _largest(matrix: Any, top: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     return entries.row[best], entries.col[best], entries.data[best]
 
 
+def _closer(atlas: Atlas, ends: np.ndarray) -> Atlas:
+    """Zoom in, if the flows lie in a small part of the map."""
+    stretch, anchors = np.array([1, atlas.aspect] * 2), np.tile(atlas.anchors[ends], 2)
+    if not (len(ends) and np.ptp(anchors, axis=0).any()):
+        return atlas
+    frame = framed(anchors * stretch, 0.2)
+    if insets.reach(frame) > 0.8 * insets.reach(atlas.frame * stretch):
+        return atlas
+    return replace(
+        atlas, frame=frame / stretch, boxes=atlas.boxes[insets.meets(atlas.boxes, frame / stretch)]
+    )
+
+
+def _starts(atlas: Atlas, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
+    """Where arrows begin: at their tails, or further back if they would be too short to see."""
+    back, stretch = atlas.anchors[tails] - atlas.anchors[heads], np.array([1, atlas.aspect])
+    least, lengths = (
+        _SHORTEST * insets.reach(atlas.frame * np.tile(stretch, 2)),
+        np.hypot(*(back * stretch).T),
+    )
+    return atlas.anchors[heads] + back * np.maximum(least / np.where(lengths > 0, lengths, least), 1)[:, None]
+
+
+def _along(starts: np.ndarray, ends: np.ndarray, aspect: float) -> np.ndarray:
+    """Points on the bent arrows."""
+    t, run = np.linspace(0.05, 0.95, 19)[:, None, None], ends - starts
+    return starts + t * run + 2 * _BEND * t * (1 - t) * run[:, ::-1] * (aspect, -1 / aspect)
+
+
 def _width(size: float, largest: float) -> float:
     return max(_WIDEST * size / largest, 0.4)
 
@@ -102,5 +140,12 @@ def _arrow(tail: Any, head: Any, width: float, colour: str) -> FancyArrowPatch:
     shape = f"simple,tail_width={width},head_width={3 + 1.6 * width},head_length={4 + 1.1 * width}"
     style: dict[str, Any] = {"facecolor": colour, "edgecolor": "white", "linewidth": 0.25, "alpha": 0.9}
     return FancyArrowPatch(
-        tail, head, arrowstyle=shape, connectionstyle="arc3,rad=0.22", shrinkA=1, shrinkB=2, zorder=3, **style
+        tail,
+        head,
+        arrowstyle=shape,
+        connectionstyle=f"arc3,rad={_BEND}",
+        shrinkA=1,
+        shrinkB=2,
+        zorder=3,
+        **style,
     )

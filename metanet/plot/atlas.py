@@ -51,7 +51,7 @@ def make_atlas(shapes: Any, names: pd.Series, crs: Any) -> Atlas:
     parts, owner, points = _parts(shapes)
     stretch = np.array([1, aspect, 1, aspect])
     parts, owner, boxes = _arranged(parts, owner, stretch)
-    frame = _frame(np.vstack([shapely.bounds(parts) * stretch, boxes]), 0.07 if points.any() else 0.02)
+    frame = framed(np.vstack([shapely.bounds(parts) * stretch, boxes]), 0.07 if points.any() else 0.02)
     if shapely.get_num_coordinates(parts).sum() > 100_000:
         simple = shapely.simplify(parts, insets.reach(frame) / aspect / _DETAIL, preserve_topology=False)
         parts = np.where(
@@ -141,7 +141,7 @@ def _fitted(parts: np.ndarray, old: np.ndarray, box: np.ndarray, stretch: np.nda
     return shapely.transform(parts, lambda xy: (xy - start) * factor + end)
 
 
-def _frame(bounds: np.ndarray, margin: float) -> np.ndarray:
+def framed(bounds: np.ndarray, margin: float) -> np.ndarray:
     """Around everything, with room for the scale bar, and never a sliver."""
     box = insets.hull(bounds)
     size = insets.reach(box) or 1.0

@@ -15,7 +15,7 @@ from metanet.plot.labels import Labels
 from metanet.plot.scales import ZERO, Scale
 from metanet.plot.words import Words
 
-_NO_DATA: dict[str, Any] = {"facecolor": "#d4d4d4", "edgecolor": "#7a7a7a", "hatch": "/////"}
+NO_DATA: dict[str, Any] = {"facecolor": "#d4d4d4", "edgecolor": "#7a7a7a", "hatch": "/////"}
 _NO_POINT: dict[str, Any] = {"marker": "x", "color": "#7a7a7a", "markersize": 4, "linestyle": ""}
 _BORDER = "#4d4d4d"
 
@@ -50,7 +50,7 @@ def _areas(ax: Axes, atlas: Atlas, colours: Any, edge: str) -> None:
 def backdrop(ax: Axes, atlas: Atlas) -> None:
     _areas(ax, atlas, "#f2f0eb", "#a6a6a6")
     if atlas.points.any():
-        ax.scatter(*atlas.anchors[atlas.points].T, s=8, color="#a6a6a6", linewidths=0)
+        ax.plot(*atlas.anchors[atlas.points].T, ".", markersize=5, color="#a6a6a6")
 
 
 def paint(ax: Axes, atlas: Atlas, values: np.ndarray, scale: Scale, *, reverse: bool = False) -> None:
@@ -60,30 +60,31 @@ def paint(ax: Axes, atlas: Atlas, values: np.ndarray, scale: Scale, *, reverse: 
     blank = [path for path, absent in zip(atlas.paths, missing[~atlas.points], strict=True) if absent]
     if blank:
         ax.add_artist(
-            PathPatch(Path.make_compound_path(*blank), linewidth=0, zorder=0.5, in_layout=False, **_NO_DATA)
+            PathPatch(Path.make_compound_path(*blank), linewidth=0, zorder=0.5, in_layout=False, **NO_DATA)
         )
     _areas(ax, atlas, colours[~atlas.points], _BORDER)
     if (lost := atlas.points & missing).any():
         ax.plot(*atlas.anchors[lost].T, **_NO_POINT)
     if len(known := np.flatnonzero(atlas.points & ~missing)):
-        level = np.asarray(scale.norm(np.clip(values[known], scale.norm.vmin, scale.norm.vmax)))
+        level = scale.level(values[known])
         level = np.abs(2 * level - 1) if scale.signed else 1 - level if reverse else level
         room = (ax.bbox.width * 72 / ax.figure.dpi) ** 2 / len(atlas.ids)
         order, sizes = np.argsort(level, kind="stable"), np.clip(room / 10, 2, 260) * (0.15 + 0.85 * level)
-        style = {"edgecolors": _BORDER, "linewidths": _border(atlas), "rasterized": len(known) > 5000}
-        ax.scatter(*atlas.anchors[known[order]].T, s=sizes[order], c=colours[known[order]], zorder=2, **style)
+        (x, y), faces = atlas.anchors[known[order]].T, colours[known[order]]
+        dots = ax.scatter(x, y, s=sizes[order], c=faces, edgecolors=_BORDER, linewidths=_border(atlas))
+        dots.set(zorder=2, rasterized=len(known) > 5000)
 
 
-def keys(atlas: Atlas, values: np.ndarray, scale: Scale, words: Words) -> list[tuple[Any, str]]:
+def keys(atlas: Atlas, values: np.ndarray, scale: Scale, absent: str) -> list[tuple[Any, str]]:
     """Legend entries for what a colour bar cannot show."""
     entries: list[tuple[Any, str]] = []
     if scale.logarithmic and (values == 0).any():
         entries.append((Patch(facecolor=ZERO, edgecolor=_BORDER, linewidth=0.5), "0"))
     missing = np.isnan(values).any(axis=1)
     if (missing & ~atlas.points).any():
-        entries.append((Patch(linewidth=0.5, **_NO_DATA), words("No data")))
+        entries.append((Patch(linewidth=0.5, **NO_DATA), absent))
     if (missing & atlas.points).any():
-        entries.append((Line2D([], [], **_NO_POINT), words("No data")))
+        entries.append((Line2D([], [], **_NO_POINT), absent))
     return entries
 
 
@@ -100,9 +101,9 @@ def scale_bar(ax: Axes, atlas: Atlas, words: Words) -> None:
     ax.text(right + 0.015 * (east - west), y, text, fontsize=NOTE, color=INK, va="center", **PLAIN)
 
 
-def name_places(ax: Axes, atlas: Atlas, which: np.ndarray, size: float = 7.5) -> None:
+def name_places(ax: Axes, atlas: Atlas, which: np.ndarray, size: float = 7.5, busy: Any = ()) -> None:
     if len(which):
-        Labels(ax, atlas.anchors[which], atlas.names.iloc[which].tolist(), size)
+        Labels(ax, atlas.anchors[which], atlas.names.iloc[which].tolist(), size, busy)
 
 
 def leading(values: np.ndarray, top: int) -> np.ndarray:

@@ -9,9 +9,12 @@ from typing import IO, Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
 from matplotlib.ticker import Formatter, NullFormatter
+from matplotlib.transforms import ScaledTranslation
 
 from metanet._errors import InputError, count
 from metanet.plot.words import Words
@@ -20,9 +23,10 @@ PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # so that "$x$" 
 INK, MUTED, FAINT = "#1a1a1a", "#595959", "#e3e3e3"
 # Okabe and Ito's colours, which stay apart under every common colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-DASHES = ("-", "--", "-.", ":")
+DASHES: tuple[Any, ...] = ("-", (0, (5, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1)), (0, (2.5, 1.2)))
 SIZE, SMALL, NOTE = 9.5, 8.5, 7.0
-CHART = (6.4, 4.0)
+CHART, WIDE = (6.0, 4.0), (7.2, 4.0)  # inches; the second has room for a legend
+SWATCH: dict[str, Any] = {"handlelength": 1.2, "handletextpad": 0.4, "borderaxespad": 0, "borderpad": 0}
 
 
 class Sheet(Figure):
@@ -105,14 +109,14 @@ class Numbers(Formatter):
         self.words, self.even, self.percent = words, even, percent
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        return self.words.percent(x) if self.percent else self.words.number(x, 6)
+        return self.words.percent(x, 6) if self.percent else self.words.number(x, 6)
 
     def format_ticks(self, values: Sequence[float]) -> list[str]:
         ticks = np.asarray(values, dtype=float)
-        if self.percent or not self.even or len(ticks) < 2:
+        if not self.even or len(ticks) < 2:
             return [self(tick) for tick in ticks]
         step = np.abs(np.diff(ticks)).min()
-        if not 1e-4 <= np.abs(ticks).max() < 1e10:
+        if self.percent or not 1e-4 <= np.abs(ticks).max() < 1e10:
             return [self(tick if abs(tick) > step * 1e-6 else 0) for tick in ticks]
         decimals = next((d for d in range(15) if np.abs(ticks.round(d) - ticks).max() <= step * 1e-3), 15)
         return [self.words.fixed(tick, decimals) for tick in ticks]
@@ -151,19 +155,69 @@ def legend(ax: Any, entries: Sequence[tuple[Any, str]], heading: str = "", **opt
     return box
 
 
-def beside(ax: Axes, entries: Sequence[tuple[Any, str]], heading: str = "") -> Legend:
+def beside(ax: Axes, entries: Sequence[tuple[Any, str]], heading: str = "") -> None:
     """A legend to the right of the axes, where it hides nothing."""
-    options = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "ncols": math.ceil(len(entries) / 18)}
-    return legend(ax, [(handle, wrapped(label)) for handle, label in entries], wrapped(heading), **options)
+    if entries := [(handle, wrapped(label)) for handle, label in entries]:
+        columns = math.ceil(len(entries) / 18)
+        legend(ax, entries, wrapped(heading, 20), loc="upper left", bbox_to_anchor=(1.01, 1), ncols=columns)
+
+
+def beneath(ax: Axes, entries: Sequence[tuple[Any, str]]) -> None:
+    """A legend under the label of the x axis."""
+    below = ax.transAxes + ScaledTranslation(0, -0.45, ax.figure.dpi_scale_trans)
+    entries = [(handle, wrapped(label, 30)) for handle, label in entries]
+    legend(ax, entries, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=2)
+
+
+def rows(ax: Axes, labels: Sequence[str]) -> None:
+    """Name the rows 0, 1, ... from the top down."""
+    ax.set_yticks(range(len(labels)), [wrapped(label, 40) for label in labels], **PLAIN)
+    ax.set_ylim(len(labels) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+
+
+def line(ax: Axes, curve: Any, **style: Any) -> Line2D:
+    """A Series against its index."""
+    return ax.plot(curve.index, curve.to_numpy(), **style)[0]
+
+
+def from_zero(ax: Axes) -> None:
+    """Start the y axis at 0, and leave it free to grow with whatever is added."""
+    ax.update_datalim([(0, 0), (0, 0 if ax.dataLim.y1 > 0 else 1)], updatex=False)
+    for artist in (*ax.lines, *ax.collections):
+        artist.sticky_edges.y.append(0)
+    ax.autoscale_view()
+
+
+def steady(axis: Axis) -> None:
+    """Widen an axis whose values are all but equal, which would otherwise magnify rounding."""
+    low, high = axis.get_data_interval()
+    if 0 < high < np.inf and high - low < 1e-6 * high:
+        axis.axes.set(**{"xlim" if axis is axis.axes.xaxis else "ylim": (0.9 * low, 1.1 * high)})
+
+
+def threshold(ax: Axes, *, upright: bool = False) -> None:
+    """Mark R0 = 1, if it is in view."""
+    low, high = ax.get_xlim() if upright else ax.get_ylim()
+    if low <= 1 <= high:
+        (ax.axvline if upright else ax.axhline)(1, color=INK, linewidth=0.8, linestyle="--", zorder=1.5)
+
+
+def tint(colour: str, strength: float) -> tuple[float, ...]:
+    return tuple(1 - strength * (1 - part) for part in to_rgb(colour))
 
 
 def wrapped(text: str, width: int = 26) -> str:
     return textwrap.fill(text, width, max_lines=3, placeholder="…") if len(text) > width else text
 
 
-def line_style(position: int) -> dict[str, Any]:
-    dash = DASHES[position // len(COLOURS) % len(DASHES)]
-    return {"color": COLOURS[position % len(COLOURS)], "linestyle": dash, "linewidth": 1.5}
+def line_style(position: int, *, marked: bool = False) -> dict[str, Any]:
+    """A colour, and a dash or marker that tells the line apart in grey, or where lines coincide."""
+    style = {"color": COLOURS[position % len(COLOURS)], "lw": 1.5}
+    if marked:
+        return {**style, "marker": "os^Dvx+"[position % 7], "markersize": 4}
+    return {**style, "linestyle": DASHES[position % len(DASHES)]}
 
 
 def require(value: Any, kind: Any, what: str) -> None:

@@ -20,9 +20,21 @@ NAMES = {
     "incidence": ("New infections", "Infecciones nuevas"),
     "force_of_infection": ("Force of infection (per day)", "Fuerza de infección (por día)"),
     "elasticity": ("Elasticity of R₀", "Elasticidad de R₀"),
+    "month": ("Month", "Mes"),
     "day": ("Day", "Día"),
     "away": ("Share of time away from home", "Fracción del tiempo fuera de casa"),
     "elevation_m": ("Elevation (m)", "Altitud (m)"),
+    "arrived": ("Runs in which infection arrived", "Simulaciones en que llegó la infección"),
+    "abundance": ("Inferred abundance", "Abundancia inferida"),
+    "abundance_per_human": ("Inferred abundance per person", "Abundancia inferida por persona"),
+    "share_imported": ("Cases acquired away from home", "Casos adquiridos fuera de casa"),
+    "exported": ("Cases exported a year", "Casos exportados al año"),
+    "misfit": ("Fitted less reported cases", "Casos ajustados menos notificados"),
+    "cost": ("Cost", "Costo"),
+    # Simple rules for a budget
+    "uniform": ("Uniform coverage", "Cobertura uniforme"),
+    "largest_population": ("Largest population first", "Mayor población primero"),
+    "highest_local_r0": ("Highest local R₀ first", "Mayor R₀ local primero"),
     # Compartments
     "S": ("Susceptible people", "Personas susceptibles"),
     "E": ("People incubating", "Personas en incubación"),
@@ -97,11 +109,14 @@ SPANISH = {
     # Maps
     "No data": "Sin datos",
     "Local R₀ (whole network: {r0})": "R₀ local (toda la red: {r0})",
+    "{month} (network: {r0})": "{month} (red: {r0})",
     "R₀ if nobody travelled": "R₀ si nadie viajara",
     "Cases anywhere from one case here": "Casos en toda la red por un caso aquí",
     "Cases here from one case in every group": "Casos aquí por un caso en cada grupo",
     "Cases here from one case in every place": "Casos aquí por un caso en cada lugar",
-    "Boxes are not to scale or in position.": "Los recuadros no están a escala ni en su posición.",
+    "Not reached": "Sin llegada",
+    "In boxes, moved and not to scale: {names}.": "En recuadros, fuera de lugar y de escala: {names}.",
+    "Short arrows are lengthened.": "Las flechas cortas se alargaron.",
     "Not drawn, for lack of a position: {count}.": "Sin dibujar, por falta de ubicación: {count}.",
     "{what}: mean of each place's groups, weighted by people.": (
         "{what}: media de los grupos de cada lugar, ponderada por población."
@@ -116,6 +131,41 @@ SPANISH = {
     "No flows between places": "No hay flujos entre lugares",
     # Curves
     "Total": "Total",
-    "Infected people": "Personas infectadas",
     "New infections a day": "Infecciones nuevas por día",
+    "{what} on day 0": "{what} el día 0",
+    "Member": "Miembro",
+    "{low} to {high}": "{low} a {high}",
+    "Median": "Mediana",
+    "Quantiles of {count} runs": "Cuantiles de {count} simulaciones",
+    # The phase plane
+    "Run": "Simulación",
+    "Stable equilibrium": "Equilibrio estable",
+    "Unstable equilibrium": "Equilibrio inestable",
+    # The risk matrix and elasticities
+    "One case in": "Un caso en",
+    "causes cases in": "causa casos en",
+    "Each cell joins {count} groups, in the order of the system.": (
+        "Cada celda reúne {count} grupos, en el orden del sistema."
+    ),
+    "undefined": "indefinida",
+    "The {shown} largest of {count}.": "Las {shown} mayores de {count}.",
+    # Comparisons
+    "More travel": "Con más viajes",
+    "Destinations drawn at random": "Con destinos al azar",
+    "Rewired: median": "Al azar: mediana",
+    "Rewired: {level} interval": "Al azar: intervalo del {level}",
+    "This network": "Esta red",
+    "This network, outside the interval": "Esta red, fuera del intervalo",
+    # Sweeps
+    "Share of time that {group} spends in {patch}": "Fracción del tiempo que {group} pasa en {patch}",
+    "R₀ crosses 1 at {value}": "R₀ cruza 1 en {value}",
+    # Control
+    "No intervention": "Sin intervención",
+    "New infections to day {day}": "Infecciones nuevas hasta el día {day}",
+    "{cases}\n{share} fewer": "{cases}\n{share} menos",
+    "{cases}\n{share} more": "{cases}\n{share} más",
+    "Best plan": "Mejor plan",
+    "This plan: R₀ = {r0}": "Este plan: R₀ = {r0}",
+    "Budget": "Presupuesto",
+    "Plan: R₀ from {before} to {after}": "Plan: R₀ de {before} a {after}",
 }

@@ -24,7 +24,7 @@ def grown(box: np.ndarray, margin: float) -> np.ndarray:
 
 
 def meets(bounds: np.ndarray, box: np.ndarray) -> np.ndarray:
-    return (bounds[:, :2] <= box[2:]).all(axis=1) & (bounds[:, 2:] >= box[:2]).all(axis=1)
+    return np.asarray(((bounds[:, :2] <= box[2:]) & (bounds[:, 2:] >= box[:2])).all(axis=1))
 
 
 def _cuts(bounds: np.ndarray, members: np.ndarray) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:

@@ -21,13 +21,16 @@ _LENGTHS = _RADII.repeat(len(_ANGLES))
 class Labels(Artist):
     """Chooses positions as the axes are drawn, since only then is their size known. The first goes first."""
 
-    def __init__(self, ax: Axes, anchors: np.ndarray, names: Sequence[str], size: float) -> None:
+    def __init__(
+        self, ax: Axes, anchors: np.ndarray, names: Sequence[str], size: float, busy: Any = ()
+    ) -> None:
+        """``busy`` has points that names had better not cover."""
         super().__init__()
-        self.ax, self.anchors = ax, anchors
-        halo = [withStroke(linewidth=2.2, foreground="white")]
-        style = {"fontsize": size, "color": INK, "ha": "center", "va": "center", "path_effects": halo}
+        self.ax, self.anchors, self.busy = ax, anchors, np.reshape(busy, (-1, 2))
+        halo = [withStroke(linewidth=2.6, foreground="white")]
+        style: dict[str, Any] = {"fontsize": size, "ha": "center", "va": "center", "path_effects": halo}
         self.texts = [
-            ax.text(x, y, wrapped(name, 22), zorder=7, in_layout=False, **style, **PLAIN)
+            ax.text(x, y, wrapped(name, 22), color=INK, zorder=7, in_layout=False, **style, **PLAIN)
             for (x, y), name in zip(anchors, names, strict=True)
         ]
         self.leaders = LineCollection([], colors=INK, linewidths=0.5, zorder=6, transform=IdentityTransform())
@@ -45,10 +48,10 @@ class Labels(Artist):
         taken = [np.r_[xy - 2 * point, xy + 2 * point] for xy in anchors]
         others = [text for text in self.ax.texts if text not in self.texts]
         taken += [text.get_window_extent(renderer).padded(3 * point).extents for text in others]
-        lines = []
+        lines, busy = [], np.tile(self.ax.transData.transform(self.busy), 2)
         for text, anchor in zip(self.texts, anchors, strict=True):
             text.set_visible(True)
-            half = text.get_window_extent(renderer).size / 2 + point
+            half = np.array(text.get_window_extent(renderer).size) / 2 + point
             ends = anchor + _DIRECTIONS * _LENGTHS[:, None] * point
             centres = ends + _DIRECTIONS / np.abs(_DIRECTIONS).max(axis=1, keepdims=True) * half
             free = ((centres - half >= view[0]) & (centres + half <= view[1])).all(axis=1)
@@ -56,10 +59,10 @@ class Labels(Artist):
             along = anchor + np.linspace(0.1, 1, 10)[:, None, None] * (ends - anchor)
             written = np.reshape(taken[len(anchors) :], (-1, 4))
             crossing = _overlap(along.reshape(-1, 2), 0, written).reshape(10, -1).any(axis=0)
-            best = np.argmax(free * (2 - crossing))
+            best = np.argmax(free * (4 - 2 * crossing - _overlap(centres, half, busy)))
             text.set_visible(bool(free[best]))  # a name with no room is left out, not printed over another
             if free[best]:
-                text.set_position(self.ax.transData.inverted().transform(centres[best]))
+                text.set(position=self.ax.transData.inverted().transform(centres[best]))
                 taken.append(np.r_[centres[best] - half, centres[best] + half])
             if free[best] and _LENGTHS[best] > _RADII[0]:
                 lines.append([anchor, ends[best]])

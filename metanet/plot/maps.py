@@ -1,6 +1,7 @@
 """Values by place, on a map."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,21 +9,23 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from metanet._errors import InputError, listing
+from metanet.analysis.periodic import MonthlyR0
 from metanet.analysis.reproduction import r0
 from metanet.analysis.risk import risk
 from metanet.engine.system import System, require_system
 from metanet.mobility.options import whole
-from metanet.plot import basemap, canvas
+from metanet.plot import basemap, canvas, insets
 from metanet.plot.canvas import Page
 from metanet.plot.glossary import MONTHS
 from metanet.plot.places import Places, places_of
-from metanet.plot.scales import scale_for
+from metanet.plot.scales import ABOUT_ONE, scale_for
 from metanet.plot.words import Words
 
 Note = str | Iterable[str] | None
 
 _MOST_PANELS = 36
-_COUNTS = ("risk_received", "r0_share", "cases", "incidence", "peak", "humans", "vectors")
+_COUNTS = ("risk_received", "r0_share", "cases", "incidence", "peak", "humans", "vectors", "abundance")
+_CHANCES = ("coverage", "outbreak_probability", "arrived", "share_imported")
 _COMBINED = {
     "mean": "{what}: mean of each place's groups, weighted by people.",
     "sum": "{what}: sum of each place's groups.",
@@ -83,19 +86,32 @@ def choropleth(
     return sheet.axes if several else sheet.ax
 
 
-def r0_map(system: System, *, top: int = 5, note: Note = None, ax: Any = None, lang: str = "en") -> Axes:
-    """The local R0 of each place, blue below 1 and red above, with the ``top`` highest named.
+def r0_map(
+    system: System | MonthlyR0, *, top: int | None = None, note: Note = None, ax: Any = None, lang: str = "en"
+) -> Any:
+    """The local R0 of each place, blue below 1 and red above; or for ``monthly_r0``, a map for each month.
 
     >>> import metanet as mn
     >>> ax = r0_map(mn.assemble(mn.mobility.gravity(mn.demo_patches()), "malaria"))
     """
-    require_system(system)
-    words, top, table = Words(lang), whole(top, "top", least=0), risk(system)
-    sheet = MapPage(ax, places_of(system), words, 1, note)
-    sheet.fill(sheet.axes, table[["r0_local"]], "r0_local", words("R₀ if nobody travelled"), top)
-    canvas.title(sheet.ax, words("Local R₀ (whole network: {r0})", r0=words.r0(r0(system))))
+    words = Words(lang)
+    if isinstance(system, MonthlyR0):
+        table, overall = _few(system.r0_local), zip(_headings(system.r0.index, words), system.r0, strict=True)
+        titles = [
+            words("{month} (network: {r0})", month=month, r0=words.r0(value)) for month, value in overall
+        ]
+        system = system.system
+    else:
+        table = risk(system)[["r0_local"]]
+        titles = [words("Local R₀ (whole network: {r0})", r0=words.r0(r0(system)))]
+    several = len(titles) > 1
+    top = whole((0 if several else 5) if top is None else top, "top", least=0)
+    sheet = MapPage(ax, places_of(system), words, len(titles), note)
+    sheet.fill(sheet.axes, table, "r0_local", words("R₀ if nobody travelled"), top)
+    for one, text in zip(sheet.axes, titles, strict=True):
+        canvas.title(one, text, canvas.SMALL if several else canvas.SIZE + 1)
     sheet.finish()
-    return sheet.ax
+    return sheet.axes if several else sheet.ax
 
 
 def risk_map(system: System, *, top: int = 5, note: Note = None, ax: Any = None, lang: str = "en") -> Any:
@@ -142,18 +158,22 @@ class MapPage(Page):
     ) -> None:
         """A column of ``table`` on each of ``axes``, under one colour bar. ``name`` says what they measure."""
         values, early = self._by_place(table, name, combine), name in ("arrival", "peak_day")
-        if scale is None and name in ("r0", "r0_local", "r0_per_generation", "offspring_number"):
-            scale = "r0"
-        colours = scale_for(values, scale or ("linear" if early else None), reverse=early)
+        scale = scale or ("r0" if name in ABOUT_ONE else "linear" if early or name in _CHANCES else None)
+        colours = scale_for(np.append(values, 0) if name in _CHANCES else values, scale, reverse=early)
+        colours = replace(colours, percent=name in _CHANCES)
         for ax, column in zip(axes, values.T, strict=True):
             basemap.paint(ax, self.atlas, column, colours, reverse=early)
-            first = basemap.leading(-column if early else np.where(column == 0, np.nan, column), top)
-            basemap.name_places(ax, self.atlas, first, 7.5 if len(self.axes) < 3 else 6.5)
+            self.name(ax, -1 - column if early else column, top)
         shrink = 0.6 if len(axes) == 1 else 0.4
         bar = colours.bar(axes, self.words, label, location="bottom", shrink=shrink, aspect=26, pad=0.01)
-        if entries := basemap.keys(self.atlas, values, colours, self.words):
-            style = {"handlelength": 1.2, "handletextpad": 0.4, "borderaxespad": 0, "borderpad": 0}
-            canvas.legend(bar.ax, entries, loc="upper left", bbox_to_anchor=(1.06, 1.05), **style)
+        absent = self.words("Not reached") if early else self.words("No data")
+        if entries := basemap.keys(self.atlas, values, colours, absent):
+            canvas.legend(bar.ax, entries, loc="upper left", bbox_to_anchor=(1.06, 1.05), **canvas.SWATCH)
+
+    def name(self, ax: Axes, values: np.ndarray, top: int) -> None:
+        """Label the places with the ``top`` highest values other than 0."""
+        first = basemap.leading(np.where(values == 0, np.nan, values), top)
+        basemap.name_places(ax, self.atlas, first, 7.5 if len(self.axes) < 3 else 6.5)
 
     def _by_place(self, table: pd.DataFrame, name: Any, combine: str | None) -> np.ndarray:
         canvas.choice(combine, "combine", (*_COMBINED, None))
@@ -173,8 +193,11 @@ class MapPage(Page):
         return self.places.combined(values, combine)
 
     def finish(self) -> None:
-        boxed = self.words("Boxes are not to scale or in position.") if len(self.atlas.boxes) else ""
-        self.footnote([*self.notes, boxed])
+        anchors = np.tile(self.atlas.anchors, 2)
+        inside = [self.atlas.names[insets.meets(anchors, box)].tolist() for box in self.atlas.boxes]
+        if names := "; ".join(", ".join(found[:3] + ["…"] * (len(found) > 3)) for found in inside):
+            self.notes.append(self.words("In boxes, moved and not to scale: {names}.", names=names))
+        self.footnote(self.notes)
 
 
 def _table(places: Any, values: Any) -> tuple[pd.DataFrame, Any]:
@@ -188,16 +211,22 @@ def _table(places: Any, values: Any) -> tuple[pd.DataFrame, Any]:
     if isinstance(values, pd.Series):
         return values.to_frame(), values.name
     canvas.require(values, pd.DataFrame, "the values as a Series or DataFrame indexed by id")
+    return _few(values), None
+
+
+def _few(values: pd.DataFrame) -> pd.DataFrame:
     if not 0 < values.shape[1] <= _MOST_PANELS:
         raise InputError(
             f"A map is drawn for each column, up to {_MOST_PANELS}, and the values have {values.shape[1]:,}. "
             "Choose some columns; the rows must be places."
         )
-    return values, "r0" if values.columns.name == "month" and values.attrs.get("name") == "r0" else None
+    return values
 
 
 def _headings(columns: pd.Index, words: Words) -> list[str]:
     if columns.name == "month" and columns.isin(range(1, 13)).all():
         return [MONTHS[words.lang].split()[int(month) - 1] for month in columns]
-    prefix = words.name("day") + " " if columns.name == "day" else ""
+    if isinstance(columns, pd.PeriodIndex) and columns.name == "month":
+        return [f"{MONTHS[words.lang].split()[month.month - 1]} {month.year}" for month in columns]
+    prefix = words.name(columns.name) + " " if columns.name in ("day", "month") else ""
     return [prefix + words.name(column) for column in columns]

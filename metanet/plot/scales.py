@@ -14,6 +14,7 @@ from metanet._errors import InputError
 from metanet.plot.canvas import INK, MUTED, PLAIN, SMALL, Numbers, choice
 from metanet.plot.words import Words
 
+ABOUT_ONE = ("r0", "r0_local", "r0_per_generation", "offspring_number")  # measures whose threshold is 1
 ZERO = "#ffffff"
 _DECADES = 5  # smaller values than this below the largest share the palest colour
 _TIED = 1e-9
@@ -26,14 +27,26 @@ class Scale:
     ticks: np.ndarray
     extend: Any = "neither"
     signed: bool = False
+    percent: bool = False
+
+    @staticmethod
+    def between(cmap: Colormap, low: float, high: float) -> "Scale":
+        high = high if high > low else low + 1
+        ticks = np.asarray(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+        slack = (high - low) * _TIED
+        return Scale(cmap, Normalize(low, high), ticks[(ticks >= low - slack) & (ticks <= high + slack)])
 
     @property
     def logarithmic(self) -> bool:
         return isinstance(self.norm, LogNorm)
 
+    def level(self, values: np.ndarray) -> np.ndarray:
+        """How far along the scale each value lies, from 0 to 1."""
+        return np.ma.filled(self.norm(np.clip(values, self.norm.vmin, self.norm.vmax)), np.nan)
+
     def colours(self, values: np.ndarray) -> np.ndarray:
         """RGBA rows. A logarithmic scale has no place for 0, which is white."""
-        found = self.cmap(self.norm(np.clip(values, self.norm.vmin, self.norm.vmax)))
+        found = self.cmap(self.level(values))
         if self.logarithmic:
             found[values == 0] = 1.0
         return found
@@ -42,7 +55,7 @@ class Scale:
         colours = ScalarMappable(self.norm, self.cmap)
         bar = axes[0].figure.colorbar(colours, ax=list(axes), extend=self.extend, **options)
         bar.set_ticks(self.ticks)
-        bar.formatter = Numbers(words, even=False)
+        bar.formatter = Numbers(words, even=False, percent=self.percent)
         bar.minorticks_off()
         bar.set_label(label, fontsize=SMALL, color=INK, **PLAIN)
         bar.ax.tick_params(labelsize=SMALL, length=2.5, color=MUTED, labelcolor=INK)
@@ -62,24 +75,23 @@ def scale_for(values: Any, kind: str | None, *, reverse: bool = False) -> Scale:
         return _about_one(low, high)
     if low < 0 < high:
         reach = max(-low, high)
-        return replace(_linear(_part("RdBu_r", 0.05, 0.95), -reach, reach), signed=True)
-    cmap = _part("YlOrBr", *((1.0, 0.12) if reverse or low < 0 else (0.12, 1.0)))
-    skewed = low >= 0 and len(positive) > 4 and np.quantile(positive, 0.75) < high / 12
+        return replace(Scale.between(_part("RdBu_r", 0.05, 0.95), -reach, reach), signed=True)
+    cmap = _part("YlOrBr", *((0.9, 0.1) if reverse or low < 0 else (0.1, 0.9)))
+    skewed = low >= 0 and len(positive) > 4 and np.quantile(positive, 0.9) < high / 8
     if len(positive) and (kind == "log" or (kind is None and skewed)):
         return _logarithmic(cmap, positive.min(), high)
     if high - low <= _TIED * abs(high) or 0 < low < high / 3:
         low, high = (min(low, 0), max(high, 0)) if low else (0, 1)
-    return _linear(cmap, low, high)
+    return Scale.between(cmap, low, high)
 
 
 def _part(name: str, start: float, stop: float) -> Colormap:
     return ListedColormap(colormaps[name](np.linspace(start, stop, 256)))
 
 
-def _linear(cmap: Colormap, low: float, high: float) -> Scale:
-    ticks = np.asarray(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
-    slack = (high - low) * 1e-9
-    return Scale(cmap, Normalize(low, high), ticks[(ticks >= low - slack) & (ticks <= high + slack)])
+def shades() -> Colormap:
+    """From light to dark, for lines on white."""
+    return _part("viridis", 0.85, 0.0)
 
 
 def _round_numbers(low: float, high: float, most: int) -> np.ndarray:
@@ -99,7 +111,7 @@ def _logarithmic(cmap: Colormap, least: float, high: float) -> Scale:
 
 def _about_one(low: float, high: float) -> Scale:
     """Blue up to 1 and red above, with a step between them so that 0.99 and 1.01 differ."""
-    shades = np.r_[np.linspace(0.14, 0.44, 128), np.linspace(0.58, 0.98, 128)]
+    shades = np.r_[np.linspace(0.2, 0.43, 128), np.linspace(0.58, 0.94, 128)]
     cmap, reach = ListedColormap(colormaps["RdBu_r"](shades)), max(1 - low, high - 1)
     if high <= 2:
         reach = next(r for r in (0.02, 0.05, 0.1, 0.2, 0.5, 1) if r >= reach) if high - low > _TIED else 1

@@ -47,8 +47,8 @@ class Words:
         text = f"{value:z,.{decimals}f}".replace("-", "−")
         return text.translate(str.maketrans(",.", ".,")) if self.lang == "es" else text
 
-    def percent(self, share: float) -> str:
-        return self.number(100 * share) + ("\u00a0%" if self.lang == "es" else "%")
+    def percent(self, share: float, digits: int = 3) -> str:
+        return self.number(100 * share, digits) + ("\u00a0%" if self.lang == "es" else "%")
 
     def r0(self, value: float) -> str:
         """With enough figures that a value beside 1 is not printed as 1."""

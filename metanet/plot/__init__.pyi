@@ -1,0 +1,16 @@
+from .arrows import flow_map as flow_map
+from .bars import sensitivity as sensitivity
+from .epidemics import curves as curves
+from .epidemics import ensemble as ensemble
+from .epidemics import trajectories as trajectories
+from .maps import choropleth as choropleth
+from .maps import r0_map as r0_map
+from .maps import risk_map as risk_map
+from .matrix import risk_matrix as risk_matrix
+from .measures import plan as plan
+from .measures import plan_map as plan_map
+from .measures import scenarios as scenarios
+from .phase import phase_plane as phase_plane
+from .structures import compare as compare
+from .structures import compare_map as compare_map
+from .surfaces import sweep as sweep
