@@ -71,7 +71,8 @@ class PairReader:
     def _side(self) -> Any:
         """The column that labels the rows of a matrix, or None if the table is not one."""
         known = self._known(self.table.columns) > 0
-        fits = {c: (self._known(self.table[c].to_numpy()) == 1).sum() for c in self.table.columns[~known]}
+        others = self.table.columns[~known]
+        fits = {c: (self._known(self.table[c].to_numpy()) == 1).sum() for c in [*others[:5], *others[-5:]]}
         return max(fits, key=fits.__getitem__) if known.any() and any(fits.values()) else None
 
     def _end(self, given: Any, own: set[str], other: set[str]) -> Any:

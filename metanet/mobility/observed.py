@@ -83,7 +83,7 @@ def from_flows(
         settings["away"] = recorded(totals)
     travel = _between_places(flows)
     if (still := travel.sum(axis=1) == 0).any():
-        places.notes.append(f"{pairs.source} has no travellers from {places.named(still)}.")
+        places.notes.append(f"In {pairs.source} there are no travellers from {places.named(still)}.")
     weights = rows_summing_to(travel, totals)
     graph = places.graph(weights[:, :-1], settings)
     for position in weights[:, [-1]].nonzero()[0]:  # a self-loop leaves the rest of the time outside

@@ -49,7 +49,7 @@ def thinned(
     """
     size, humans = len(distances.places), distances.places.humans
     pool, far = _shares(reaches, law, size)
-    if len(reaches) == 1 and pool.nnz <= links * size:
+    if pool.nnz <= (links * size if len(reaches) == 1 else 0):
         return pool.tocsr(), 0.0
     # An empty place counts for a little, so that its links are ranked like any other's.
     people = np.maximum(humans, 1e-9 * (humans.max() or 1))

@@ -70,6 +70,17 @@ def test_distant_clusters_stay_joined(scatter, search, build, options):
     assert graph.out_degree("p7", weight="weight") == pytest.approx(0.1)
 
 
+@pytest.mark.parametrize("build", [mobility.gravity, mobility.radiation, mobility.distance_decay])
+def test_large_maps_that_are_empty_or_at_one_point(scatter, search, build):
+    patches = scatter(120)
+    assert build(patches.assign(humans=0), links=5).size("weight") == pytest.approx(
+        12 if build is mobility.distance_decay else 0
+    )
+    graph = build(patches.assign(latitude=1, longitude=1), links=5)
+    assert nx.is_strongly_connected(graph)
+    assert graph.size("weight") == pytest.approx(12)
+
+
 def test_ties_do_not_depend_on_row_order(search):
     cells = np.arange(196)
     patches = pd.DataFrame({"humans": 50, "latitude": cells // 14 / 10, "longitude": cells % 14 / 10})
