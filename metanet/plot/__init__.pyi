@@ -3,6 +3,7 @@ from .bars import sensitivity as sensitivity
 from .epidemics import curves as curves
 from .epidemics import ensemble as ensemble
 from .epidemics import trajectories as trajectories
+from .fits import fit as fit
 from .maps import choropleth as choropleth
 from .maps import r0_map as r0_map
 from .maps import risk_map as risk_map

@@ -59,6 +59,7 @@ class Page:
         size: tuple[float, float] = CHART,
         columns: int | None = None,
         below: float = 0.0,
+        heights: Sequence[float] | None = None,
     ) -> None:
         self.columns = columns or {4: 2, 5: 3, 6: 3, 9: 3}.get(
             panels, min(panels, max(4, math.isqrt(panels)))
@@ -69,7 +70,7 @@ class Page:
             self.figure = _new_figure() if ax is None else ax
             self.figure.set_size_inches(size[0] * self.columns, size[1] * rows + below)
             self.figure.set_layout_engine("constrained", w_pad=0.07, h_pad=0.07)
-            grid = self.figure.add_gridspec(rows, self.columns)
+            grid = self.figure.add_gridspec(rows, self.columns, height_ratios=heights)
             found = [self.figure.add_subplot(grid[k]) for k in range(panels)]
         else:
             found = list(np.ravel(np.array(ax, dtype=object)))

@@ -168,4 +168,13 @@ SPANISH = {
     "This plan: R₀ = {r0}": "Este plan: R₀ = {r0}",
     "Budget": "Presupuesto",
     "Plan: R₀ from {before} to {after}": "Plan: R₀ de {before} a {after}",
+    # Fits
+    "Reported cases": "Casos notificados",
+    "Reported prevalence": "Prevalencia notificada",
+    "Data": "Datos",
+    "Fit": "Ajuste",
+    "{level} predictive band": "Banda predictiva del {level}",
+    "R₀ = {r0} ({level} interval: {low} to {high}).": "R₀ = {r0} (intervalo del {level}: {low} a {high}).",
+    "Places shown: {shown} of {count}.": "Lugares mostrados: {shown} de {count}.",
+    "The data cannot tell some parameters apart.": "Los datos no permiten distinguir algunos parámetros.",
 }

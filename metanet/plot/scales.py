@@ -114,7 +114,11 @@ def _about_one(low: float, high: float) -> Scale:
     shades = np.r_[np.linspace(0.2, 0.43, 128), np.linspace(0.58, 0.94, 128)]
     cmap, reach = ListedColormap(colormaps["RdBu_r"](shades)), max(1 - low, high - 1)
     if high <= 2:
-        reach = next(r for r in (0.02, 0.05, 0.1, 0.2, 0.5, 1) if r >= reach) if high - low > _TIED else 1
+        reach = (
+            next(r for r in (0.02, 0.04, 0.1, 0.2, 0.3, 0.4, 0.6, 0.8, 1) if r >= reach)
+            if high - low > _TIED
+            else 1
+        )
         ticks = 1 + reach * np.linspace(-1, 1, 5)
         return Scale(cmap, Normalize(ticks[0], ticks[-1]), ticks)
     top = np.log(high)

@@ -20,6 +20,7 @@ from metanet.plot.scales import ABOUT_ONE, Scale, scale_for
 from metanet.plot.words import Words
 
 _BANDS = 24
+_ROUNDING = 1e-10
 _MOST_CROSSINGS = 4
 
 
@@ -48,7 +49,8 @@ def sweep(
         if _geometric(values.columns):
             ax.set_yscale("log")
         scale = scale_for(values, "r0" if name in ABOUT_ONE else None)
-        entries = _surface(ax, values.sort_index(axis="columns"), scale, found.contour, words)
+        entries = _surface(ax, values.sort_index(axis="columns"), scale, words)
+        entries = _contour(ax, found) + entries
         canvas.chart(ax, words, labels[0], labels[1], grid=None)
         scale.bar([ax], words, words.name(name), pad=0.03, aspect=28)
     if entries:
@@ -105,27 +107,34 @@ def _line(
     return [(lines[0], words("R₀ crosses 1 at {value}", value=where) if where else "R₀ = 1")]
 
 
-def _surface(
-    ax: Axes, table: pd.DataFrame, scale: Scale, contour: pd.DataFrame, words: Words
-) -> list[tuple[Any, str]]:
+def _surface(ax: Axes, table: pd.DataFrame, scale: Scale, words: Words) -> list[tuple[Any, str]]:
     entries: list[tuple[Any, str]] = []
     # Rounding must not speckle a plateau at 1 with both colours.
     level = np.ma.masked_invalid(scale.level(table.to_numpy().T)).round(10)
     x, y = table.index.to_numpy(), table.columns.to_numpy()
     if min(level.shape) > 1 and level.count():
-        edges = np.linspace(-1e-9, 1 + 1e-9, _BANDS + 1).round(12)
+        edges = np.r_[-1e-9, np.arange(1, _BANDS) / _BANDS - 5e-11, 1 + 1e-9]
         ax.contourf(x, y, level, edges, colors=scale.cmap((edges[1:] + edges[:-1]) / 2), antialiased=False)
     else:
         ax.pcolormesh(_edges(x), _edges(y), level, cmap=scale.cmap, vmin=0, vmax=1)
-    halo = [withStroke(linewidth=3, foreground="white")]
-    for _, points in contour.groupby("line"):
-        marker = "o" if len(points) == 1 else ""
-        (line,) = ax.plot(points.iloc[:, 0], points.iloc[:, 1], marker=marker, color=INK, path_effects=halo)
-        entries = [(line, "R₀ = 1")]
     if np.ma.is_masked(level):
         ax.add_artist(Rectangle((0, 0), 1, 1, transform=ax.transAxes, linewidth=0, zorder=0, **NO_DATA))
         entries.append((Patch(linewidth=0.5, **NO_DATA), words("No data")))
     return entries
+
+
+def _contour(ax: Axes, found: Sweep) -> list[tuple[Any, str]]:
+    """The lines where R0 crosses 1, or else the points where it only touches 1."""
+    excess, drawn = found.r0.stack() - 1, []
+    if excess.min() < -_ROUNDING and excess.max() > _ROUNDING:
+        style: dict[str, Any] = {"color": INK, "path_effects": [withStroke(linewidth=3, foreground="white")]}
+        for _, points in found.contour.groupby("line"):
+            drawn += ax.plot(*points.to_numpy().T[:2], marker="o" if len(points) == 1 else "", **style)
+    elif len(touching := excess.index[excess.abs() <= _ROUNDING]):
+        drawn += ax.plot(
+            *np.transpose(touching.tolist()), ".", color=INK, markersize=3, scalex=False, scaley=False
+        )
+    return [(line, "R₀ = 1") for line in drawn[:1]]
 
 
 def _edges(centres: np.ndarray) -> np.ndarray:
