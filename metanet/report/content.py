@@ -7,11 +7,19 @@ from typing import Any
 import pandas as pd
 from scipy.sparse import sparray
 
+from metanet.analysis.compare import Comparison
 from metanet.analysis.equilibrium import Equilibrium
 from metanet.analysis.growth import Growth
+from metanet.analysis.periodic import MonthlyR0
 from metanet.analysis.reproduction import Connectivity
+from metanet.analysis.uncertainty import Uncertainty
+from metanet.control.plan import Plan
+from metanet.control.scenarios import Scenarios
+from metanet.control.target import Target
 from metanet.engine.run import Run
 from metanet.engine.system import System
+from metanet.inference.fitted import Fit
+from metanet.inference.transmission import Transmission
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -37,15 +45,15 @@ class Content:
     growth: Growth | None = None
     outbreak_probability: pd.Series | None = None
     sensitivity: pd.Series | None = None
-    uncertainty: Any = None
-    comparison: Any = None
+    uncertainty: Uncertainty | None = None
+    comparison: Comparison | None = None
     periodic_r0: float | None = None
-    monthly_r0: Any = None
-    transmission: Any = None  # from infer_transmission
-    fit: Any = None
-    scenarios: Any = None
-    target: Any = None
-    plan: Any = None
+    monthly_r0: MonthlyR0 | None = None
+    transmission: Transmission | None = None  # from infer_transmission
+    fit: Fit | None = None
+    scenarios: Scenarios | None = None
+    target: Target | None = None
+    plan: Plan | None = None
 
     inputs: Mapping[str, str] = field(default_factory=dict)  # each file's SHA-256, by its name
     settings: Mapping[str, Any] = field(
