@@ -139,7 +139,7 @@ class _Ranges:
                 warn("The factor on 'vectors_per_human' leaves alone the nodes whose 'vectors' are given.")
             else:
                 warn(
-                    "Each draw of 'vectors_per_human' replaces the given 'vectors'. To keep them, use a factor on those."
+                    "Each draw of 'vectors_per_human' replaces the given 'vectors'. A factor on those keeps them."
                 )
         elif not setting.relative and values.max() - values.min() > 1e-9 * values.abs().max():
             warn(

@@ -76,11 +76,11 @@ def _move_all(scheme: Scheme, state: State, rng: Array, step: float, stock: int)
 
 @compiled
 def leap(update: Any, inputs: Any, scheme: Scheme, state: State, rng: Array, step: float) -> None:
-    """Advance by ``step`` days from a state whose ``level`` and ``drift`` are up to date."""
+    """Advance by ``step`` days from a state whose ``hazard`` and ``drift`` are up to date."""
     outside = len(scheme.size)
     for row in range(outside):
         for node in range(scheme.size[row]):
-            state.level[row, node] += state.drift[row, node] * step / 2
+            state.level[row, node] = state.number[row, node] + state.drift[row, node] * step / 2
     update(TRANSITIONS, 0.0, state.level, state.hazard, inputs)
     _expect_healthy(scheme, state, step)
     _move_all(scheme, state, rng, step, INFECTED)

@@ -91,7 +91,8 @@ def _pace(scheme: Scheme, state: State) -> float:
     pace, turnover, infected = 0.0, 0.0, 1.0
     for row in range(len(scheme.size)):
         for node in range(scheme.size[row]):
-            level, drift, outflow = state.level[row, node], state.drift[row, node], state.outflow[row, node]
+            level = float(abs(state.number[row, node]))  # a remainder below zero has that far to go
+            drift, outflow = state.drift[row, node], state.outflow[row, node]
             if level > MOST:
                 return math.inf
             scale = math.sqrt(level * math.sqrt(level))
