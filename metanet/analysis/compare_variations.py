@@ -11,7 +11,7 @@ from scipy import sparse
 
 from metanet._errors import InputError
 from metanet.analysis.reproduction import r0
-from metanet.engine.assemble import _check_linear
+from metanet.engine.assemble import check_linear
 from metanet.engine.parallel import run_tasks
 from metanet.engine.system import System
 from metanet.mobility.away import network_away, time_away
@@ -51,7 +51,7 @@ def _r0_on(shared: tuple[System, Callable[[Any], Network]], setting: Any) -> flo
     try:
         changed = replace(system, network=new)
         if len(set(map(id, new.layers.values()))) > 1:
-            _check_linear(changed)
+            check_linear(changed)
         return r0(changed)
     except InputError:
         return np.nan

@@ -18,7 +18,7 @@ from metanet.analysis.generation import Generations
 from metanet.analysis.reproduction import numbered
 from metanet.analysis.risk import local_r0, shares
 from metanet.analysis.spectrum import Spectrum
-from metanet.engine.assemble import _check_linear
+from metanet.engine.assemble import check_linear
 from metanet.engine.parallel import run_tasks
 from metanet.engine.system import System
 from metanet.models.program import Array
@@ -146,7 +146,7 @@ def side_by_side(system: System, settings: Sequence[Setting], points: Array) -> 
     network = _copies(system.network, settings, points)
     varied = replace(system, network=network, given=given, scales=scales).override(fixed, {}).checked()
     if sum(layer is not network.layers.get(parent_layer(name)) for name, layer in network.layers.items()) > 1:
-        _check_linear(varied)  # with layers that differ, a patch may be left with only the infectious
+        check_linear(varied)  # with layers that differ, a patch may be left with only the infectious
     return varied
 
 

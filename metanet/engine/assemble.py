@@ -41,14 +41,14 @@ def assemble(graph: Any, model: ModelSource, **parameters: Any) -> System:
         System(model, network, from_graph(model, network, source, fixed)).override(fixed, timed).checked()
     )
     frozen = system.at(0.0)
-    _check_linear(frozen)
+    check_linear(frozen)
     _check_carriers(frozen)
     if len(system.outside):
         warn(outside_note(system))
     return system
 
 
-def _check_linear(system: System) -> None:
+def check_linear(system: System) -> None:
     """Refuse a system in which a trace of infection causes more than a trace of new infections."""
     model, pipeline = system.model, system.pipeline
     rest = system.evaluate(system.disease_free)

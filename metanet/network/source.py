@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain, compress
 from numbers import Real
 from typing import Any
 
@@ -81,7 +82,7 @@ def read_source(graph: Any) -> Source:
 
 def _columns(records: Sequence[Mapping[Hashable, Any]]) -> dict[Hashable, Column]:
     columns = {}
-    for key in dict.fromkeys(key for record in records for key in record):
+    for key in dict.fromkeys(chain.from_iterable(records)):
         values = [record[key] for record in records if key in record]
         everywhere = len(values) == len(records)
         at = np.arange(len(records)) if everywhere else np.flatnonzero([key in record for record in records])
@@ -90,18 +91,24 @@ def _columns(records: Sequence[Mapping[Hashable, Any]]) -> dict[Hashable, Column
 
 
 def _from_graph(graph: nx.Graph) -> Source:
-    position = {node: k for k, node in enumerate(graph)}
-    edges = [(u, v, data) for u, v, data in graph.edges(data=True)]
-    if not graph.is_directed():  # an edge runs each way that makes sense
-        kind = dict(graph.nodes(data="kind"))
-        both = [[(u, v, data), (v, u, data)][: 1 + (u != v)] for u, v, data in edges]
-        valid = [
-            [e for e in pair if kind[e[0]] != "patch" and kind[e[1]] != "group"] or pair for pair in both
-        ]
-        edges = [edge for pair in valid for edge in pair]
-    tails, heads = (np.fromiter((position[e[end]] for e in edges), np.int64, len(edges)) for end in (0, 1))
-    node_columns = _columns([data for _, data in graph.nodes(data=True)])
-    edge_columns = _columns([edge[2] for edge in edges])
+    # No tuple is made for an edge: a million of them keep the garbage collector busy for seconds.
+    position, rows = {node: k for k, node in enumerate(graph)}, [row for _, row in graph.adjacency()]
+    tails = np.repeat([position[node] for node, _ in graph.adjacency()], list(map(len, rows))).astype(
+        np.int64
+    )
+    heads = np.fromiter(map(position.__getitem__, chain.from_iterable(rows)), np.int64, len(tails))
+    records = list(chain.from_iterable(row.values() for row in rows))
+    if graph.is_multigraph():
+        tails, heads = (np.repeat(ends, np.fromiter(map(len, records), int)) for ends in (tails, heads))
+        records = list(chain.from_iterable(parallel.values() for parallel in records))
+    if not graph.is_directed():  # an edge runs each way that makes sense, and is refused if neither does
+        kind = np.array([str(kind) for _, kind in graph.nodes(data="kind")])
+        forward, backward = (
+            (kind[a] != "patch") & (kind[b] != "group") for a, b in [(tails, heads), (heads, tails)]
+        )
+        kept = forward | ~backward
+        tails, heads, records = tails[kept], heads[kept], list(compress(records, kept))
+    node_columns, edge_columns = _columns([data for _, data in graph.nodes(data=True)]), _columns(records)
     attributes = {key: copy.copy(value) for key, value in graph.graph.items()}
     return Source(as_index(graph), node_columns, tails, heads, edge_columns, attributes)
 
