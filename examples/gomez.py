@@ -62,7 +62,7 @@ figures = {
     6: {"Group 1 of two": (two_groups, "group 1"), "Group 2 of two": (two_groups, "group 2")},
 }
 for number, panels in figures.items():
-    figure, axes = plt.subplots(2, 2, figsize=(10, 5.6), sharex=True, sharey=True, layout="constrained")
+    figure, axes = plt.subplots(2, 2, figsize=(10, 5.6), sharey=True, layout="constrained")
     for column, (title, (system, group)) in zip(axes.T, panels.items(), strict=True):
         run = mn.simulate(system, 500, initial={"I": 20})
         for ax, name in zip(column, ["I", "Iv"], strict=True):

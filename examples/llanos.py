@@ -57,6 +57,6 @@ for number, systems in figures.items():
     rows = len(systems) // 2
     figure, axes = plt.subplots(rows, 2, figsize=(10.5, 3.2 * rows), sharey=True, layout="constrained")
     for ax, (title, system) in zip(axes.flat, systems.items(), strict=True):
-        mn.plot.curves(mn.simulate(system, 250, initial=INITIAL), nodes=PEOPLE, share=True, ax=ax)
+        mn.plot.curves(mn.simulate(system, 150, initial=INITIAL), nodes=PEOPLE, share=True, ax=ax)
         ax.set_title(f"{title}: R₀ = {mn.r0(system):.3g}", fontsize=10)
     figure.savefig(folder / f"llanos_{number}.png", dpi=150)

@@ -3,7 +3,7 @@
     python examples/sepulveda.py [FOLDER]
 
 h and m are the infectious shares of people and of mosquitoes. The paper's text gives only their ratio at
-the start, so Figures 3 to 7 begin here at h = 0.1.
+the start, so Figures 3 and 4 begin here at h = 0.1, and 5 to 7 at h = 0.2.
 """
 
 import sys
@@ -69,6 +69,6 @@ families = {
     7: ("vectors_per_human", "Mosquitoes per person", 10 * tenths),
 }
 for number, (name, label, values) in families.items():
-    runs = {value: run(0.1, 0.3, **{name: value}) for value in values}
+    runs = {value: run(0.2, 0.6, **{name: value}) for value in values}
     ax = mn.plot.trajectories(runs, label=label, share=True)
     ax.figure.savefig(folder / f"sepulveda_{number}.png", dpi=150)

@@ -16,14 +16,14 @@ from metanet.engine.system import System, require_system
 from metanet.mobility.options import whole
 from metanet.plot import basemap, canvas, insets
 from metanet.plot.atlas import Atlas, framed
-from metanet.plot.maps import MapPage, Note
+from metanet.plot.layers import MapPage, Note
 from metanet.plot.places import Places, places_of
 from metanet.plot.words import Words
 
 _WIDEST = 4.5  # points
 _BEND = 0.22
 _SHORTEST = 0.05  # of the map's longer side
-_NAMED = 8
+_NAMED = 10
 
 
 def flow_map(
@@ -44,9 +44,11 @@ def flow_map(
     canvas.choice(of, "of", ("infection", "travel"))
     words, places, top = Words(lang), places_of(system), whole(top, "top")
     tails, heads, sizes = _largest(_between_places(system, places, of), top)
-    places = replace(places, atlas=_closer(places.atlas, np.r_[tails, heads]))
-    sheet = MapPage(ax, places, words, 1, note)
-    ax, atlas, colour = sheet.ax, places.atlas, canvas.COLOURS[of == "infection"]
+    atlas = _closer(places.atlas, np.r_[tails, heads])
+    sheet = MapPage(ax, atlas, words, 1, note)
+    ax, colour = sheet.ax, canvas.COLOURS[of == "infection"]
+    ax.set_frame_on(atlas is not places.atlas)  # a frame shows that the map goes on
+    ax.spines[:].set(color=canvas.MUTED, linewidth=0.5)
     basemap.backdrop(ax, atlas)
     starts, ends = _starts(atlas, tails, heads), atlas.anchors[heads]
     if not np.allclose(starts, atlas.anchors[tails], rtol=1e-12):

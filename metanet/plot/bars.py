@@ -24,14 +24,12 @@ def sensitivity(
     """
     words, top = Words(lang), whole(top, "top")
     values, labels, measure = _read(elasticities, words)
+    values = np.where(np.abs(values) <= 1e-9 * np.abs(np.nan_to_num(values)).max(), 0.0, values)  # rounding
     order = np.argsort(-np.abs(values).round(9), kind="stable")[:top]
     page = Page(ax, size=(6.4, 1.0 + 0.28 * len(order)))
     ax, shown, rows = page.ax, values[order], np.arange(len(order))
     bars = ax.barh(rows, np.nan_to_num(shown), 0.68, color=[COLOURS[int(value > 0)] for value in shown])
-    scale = np.abs(np.nan_to_num(shown)).max() or 1
-    texts = [
-        words("undefined") if np.isnan(v) else words.number(v if abs(v) > scale * 1e-9 else 0) for v in shown
-    ]
+    texts = [words("undefined") if np.isnan(value) else words.number(value) for value in shown]
     ax.bar_label(bars, texts, padding=3, fontsize=SMALL, color=INK, **PLAIN)
     ax.axvline(0, color=MUTED, linewidth=0.8)
     canvas.chart(ax, words, measure, "", grid="x")

@@ -112,4 +112,4 @@ def leading(values: np.ndarray, top: int) -> np.ndarray:
     if len(order) <= top:
         return order
     best = order[:top]
-    return best[~np.isclose(values[best], values[order[top]], rtol=1e-9, atol=0)]
+    return best[~np.isclose(values[best], values[order[top]], rtol=1e-7, atol=0)]

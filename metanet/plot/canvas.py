@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.ticker import Formatter, NullFormatter
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.transforms import Bbox, ScaledTranslation
 
 from metanet._errors import InputError, count
 from metanet.plot.words import Words
@@ -82,19 +82,33 @@ class Page:
             self.figure = found[0].figure
         self.axes = np.array(found[:panels], dtype=object)
         self.ax: Axes = found[0]
+        self.bars: list[Axes] = []
 
     def footnote(self, notes: Iterable[str]) -> None:
-        """Small print under the figure, or under the first axes of somebody else's figure."""
+        """Small print under the figure, or under the panels on somebody else's figure."""
         if not (text := " ".join(dict.fromkeys(filter(None, notes)))):
             return
         inches = self.figure.get_figwidth() if self.own else self.ax.bbox.width / self.figure.dpi
         lines = textwrap.wrap(text, max(int(inches * 72 / NOTE / 0.56), 20))
-        style = {"fontsize": NOTE, "color": MUTED, **PLAIN}
+        style: dict[str, Any] = {"fontsize": NOTE, "color": MUTED, **PLAIN}
         if self.own:
-            self.figure.set_figheight(self.figure.get_figheight() + len(lines) * NOTE * 1.25 / 72 + 0.1)
+            added = len(lines) - (len(self.figure.get_supxlabel().splitlines()) or -1)  # -1 leaves a margin
+            self.figure.set_figheight(self.figure.get_figheight() + added * NOTE * 1.25 / 72)
             self.figure.supxlabel("\n".join(lines), x=0.012, ha="left", **style)
         else:
-            self.ax.set_xlabel("\n".join(lines), loc="left", **style)
+            under: dict[str, Any] = {
+                "xycoords": self._lowest,
+                "xytext": (0, -5),
+                "textcoords": "offset points",
+                "va": "top",
+            }
+            self.ax.annotate("\n".join(lines), (0, 0), annotation_clip=False, **under, **style)
+
+    def _lowest(self, renderer: Any) -> Bbox:
+        """The panels with their labels, legends and colour bars."""
+        parts = [*self.bars, *(part for ax in self.axes for part in (ax.xaxis, ax.get_legend()) if part)]
+        boxes = [part.get_tightbbox(renderer) for part in parts]
+        return Bbox.union([self.ax.bbox, *filter(None, boxes)])
 
 
 def _new_figure() -> Figure:

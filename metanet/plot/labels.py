@@ -27,8 +27,8 @@ class Labels(Artist):
         """``busy`` has points that names had better not cover."""
         super().__init__()
         self.ax, self.anchors, self.busy = ax, anchors, np.reshape(busy, (-1, 2))
-        halo = [withStroke(linewidth=2.6, foreground="white")]
-        style: dict[str, Any] = {"fontsize": size, "ha": "center", "va": "center", "path_effects": halo}
+        plate = {"boxstyle": "round,pad=0.14", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
+        style: dict[str, Any] = {"fontsize": size, "ha": "center", "va": "center", "bbox": plate}
         self.texts = [
             ax.text(x, y, wrapped(name, 22), color=INK, zorder=7, in_layout=False, **style, **PLAIN)
             for (x, y), name in zip(anchors, names, strict=True)
@@ -51,7 +51,7 @@ class Labels(Artist):
         lines, busy = [], np.tile(self.ax.transData.transform(self.busy), 2)
         for text, anchor in zip(self.texts, anchors, strict=True):
             text.set_visible(True)
-            half = np.array(text.get_window_extent(renderer).size) / 2 + point
+            half = np.array(text.get_window_extent(renderer).size) / 2 + 1.5 * point
             ends = anchor + _DIRECTIONS * _LENGTHS[:, None] * point
             centres = ends + _DIRECTIONS / np.abs(_DIRECTIONS).max(axis=1, keepdims=True) * half
             free = ((centres - half >= view[0]) & (centres + half <= view[1])).all(axis=1)
@@ -59,7 +59,9 @@ class Labels(Artist):
             along = anchor + np.linspace(0.1, 1, 10)[:, None, None] * (ends - anchor)
             written = np.reshape(taken[len(anchors) :], (-1, 4))
             crossing = _overlap(along.reshape(-1, 2), 0, written).reshape(10, -1).any(axis=0)
-            best = np.argmax(free * (4 - 2 * crossing - _overlap(centres, half, busy)))
+            best = np.argmin(
+                np.where(free, _LENGTHS + 60 * crossing + 16 * _overlap(centres, half, busy), np.inf)
+            )
             text.set_visible(bool(free[best]))  # a name with no room is left out, not printed over another
             if free[best]:
                 text.set(position=self.ax.transData.inverted().transform(centres[best]))

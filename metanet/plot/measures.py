@@ -10,7 +10,7 @@ from metanet.control.scenarios import BASELINE, Scenarios
 from metanet.mobility.options import whole
 from metanet.plot import canvas, timeline
 from metanet.plot.canvas import COLOURS, INK, PLAIN, SMALL, Page
-from metanet.plot.maps import MapPage, Note
+from metanet.plot.layers import Layer, MapPage, Note
 from metanet.plot.places import places_of
 from metanet.plot.words import Words
 
@@ -56,7 +56,12 @@ def plan(found: Plan, *, ax: Any = None, lang: str = "en") -> Axes:
     (dot,) = ax.plot([spent], [found.r0], "o", color=INK, markeredgecolor="white", markersize=7, zorder=4)
     dot.set_clip_on(False)
     entries.append((dot, words("This plan: R₀ = {r0}", r0=words.r0(found.r0))))
-    canvas.chart(ax, words, words("Budget"), words.name("r0"))
+    canvas.chart(
+        ax,
+        words,
+        words("Budget (full coverage everywhere costs {cost})", cost=found._problem.costs.sum()),
+        words.name("r0"),
+    )
     ax.margins(x=0)
     ax.update_datalim([(spent, 1)])
     canvas.from_zero(ax)
@@ -69,9 +74,11 @@ def plan_map(found: Plan, *, top: int = 5, note: Note = None, ax: Any = None, la
     """The coverage of each patch. The ``top`` patches that take most of the budget are named."""
     canvas.require(found, Plan, "the result of plan")
     words, top, table = Words(lang), whole(top, "top", least=0), found.to_frame()
-    page = MapPage(ax, places_of(found.system), words, 1, note)
-    page.fill(page.axes, table[["coverage"]], "coverage", words.name("coverage"), 0)
-    page.name(page.ax, page.places.combined(page.places.by_node(table[["cost"]]), "sum")[:, 0], top)
+    places = places_of(found.system)
+    layer = Layer(places, table[["coverage"]], "coverage", words)
+    page = MapPage(ax, places.atlas, words, 1, note)
+    page.fill(page.axes, layer, words.name("coverage"), 0)
+    page.name(page.ax, places.combined(places.by_node(table[["cost"]]), "sum")[:, 0], top)
     before, after = words.r0(found.comparison["r0"]["none"]), words.r0(found.r0)
     canvas.title(page.ax, words("Plan: R₀ from {before} to {after}", before=before, after=after))
     page.finish()

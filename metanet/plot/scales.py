@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Colormap, FuncNorm, ListedColormap, LogNorm, Normalize
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import Locator, MaxNLocator
 
 from metanet._errors import InputError
 from metanet.plot.canvas import INK, MUTED, PLAIN, SMALL, Numbers, choice
@@ -17,7 +17,7 @@ from metanet.plot.words import Words
 ABOUT_ONE = ("r0", "r0_local", "r0_per_generation", "offspring_number")  # measures whose threshold is 1
 ZERO = "#ffffff"
 _DECADES = 5  # smaller values than this below the largest share the palest colour
-_TIED = 1e-9
+_TIED, _SAME = 1e-9, 1e-5
 
 
 @dataclass(frozen=True)
@@ -54,13 +54,38 @@ class Scale:
     def bar(self, axes: Any, words: Words, label: str, **options: Any) -> Colorbar:
         colours = ScalarMappable(self.norm, self.cmap)
         bar = axes[0].figure.colorbar(colours, ax=list(axes), extend=self.extend, **options)
-        bar.set_ticks(self.ticks)
         bar.formatter = Numbers(words, even=False, percent=self.percent)
+        bar.locator = _Roomy(self.ticks)
         bar.minorticks_off()
         bar.set_label(label, fontsize=SMALL, color=INK, **PLAIN)
         bar.ax.tick_params(labelsize=SMALL, length=2.5, color=MUTED, labelcolor=INK)
         bar.ax.spines["outline"].set(linewidth=0.5, edgecolor=MUTED)
         return bar
+
+
+class _Roomy(Locator):
+    """Leaves out ticks whose labels would touch along a short, level bar."""
+
+    def __init__(self, ticks: np.ndarray) -> None:
+        self.ticks = ticks
+
+    def __call__(self) -> Any:
+        axis: Any = self.axis
+        ticks = self.ticks
+        if axis.axis_name != "x":
+            return ticks
+        points = axis.axes.transData.transform(np.c_[ticks, 0 * ticks])[:, 0] * 72 / axis.figure.dpi
+        halves = np.array([0.31 * SMALL * (len(axis.major.formatter(tick)) + 1) for tick in ticks])
+        for step in range(1, len(ticks)):
+            kept = np.arange((ticks == 1).argmax() % step, len(ticks), step)  # 1 stays, where it is a tick
+            if (np.diff(points[kept]) >= halves[kept][1:] + halves[kept][:-1]).all():
+                return ticks[kept]
+        return ticks[-1:]
+
+
+def uniform(values: np.ndarray) -> bool:
+    """Whether the values, of which none is missing, differ by too little to show."""
+    return bool(np.ptp(values) <= _SAME * np.abs(values).max())
 
 
 def scale_for(values: Any, kind: str | None, *, reverse: bool = False) -> Scale:
@@ -80,7 +105,7 @@ def scale_for(values: Any, kind: str | None, *, reverse: bool = False) -> Scale:
     skewed = low >= 0 and len(positive) > 4 and np.quantile(positive, 0.9) < high / 8
     if len(positive) and (kind == "log" or (kind is None and skewed)):
         return _logarithmic(cmap, positive.min(), high)
-    if high - low <= _TIED * abs(high) or 0 < low < high / 3:
+    if uniform(known) or 0 < low < high / 3:
         low, high = (min(low, 0), max(high, 0)) if low else (0, 1)
     return Scale.between(cmap, low, high)
 
@@ -116,7 +141,7 @@ def _about_one(low: float, high: float) -> Scale:
     if high <= 2:
         reach = (
             next(r for r in (0.02, 0.04, 0.1, 0.2, 0.3, 0.4, 0.6, 0.8, 1) if r >= reach)
-            if high - low > _TIED
+            if high - low > _SAME
             else 1
         )
         ticks = 1 + reach * np.linspace(-1, 1, 5)

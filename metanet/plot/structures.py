@@ -11,7 +11,7 @@ from metanet.analysis.compare import Comparison
 from metanet.mobility.options import whole
 from metanet.plot import canvas
 from metanet.plot.canvas import COLOURS, INK, Page
-from metanet.plot.maps import MapPage, Note
+from metanet.plot.layers import Layer, MapPage, Note
 from metanet.plot.places import places_of
 from metanet.plot.words import Words
 
@@ -35,9 +35,11 @@ def compare_map(
     """A map of the risk caused under each network, all on one scale."""
     canvas.require(comparison, Comparison, "the result of compare")
     words, top, risk = Words(lang), whole(top, "top", least=0), comparison.risk
-    page = MapPage(ax, places_of(next(iter(comparison.systems.values()))), words, risk.shape[1], note)
+    places = places_of(next(iter(comparison.systems.values())))
+    layer = Layer(places, risk, "risk_caused", words)
+    page = MapPage(ax, places.atlas, words, risk.shape[1], note)
     label = f"{words.name('risk_caused')}: {words('Cases anywhere from one case here').lower()}"
-    page.fill(page.axes, risk, "risk_caused", label, top)
+    page.fill(page.axes, layer, label, top)
     for one, (name, r0) in zip(page.axes, comparison.summary["r0"].items(), strict=True):
         canvas.title(one, f"{canvas.wrapped(words.name(name), 30)}\nR₀ = {words.r0(r0)}", canvas.SIZE)
     page.finish()
