@@ -145,4 +145,6 @@ def _nodes(patches: pd.DataFrame) -> Iterable[tuple[Hashable, dict[Any, Any]]]:
         for row, value, missing in zip(rows, column.tolist(), column.isna().tolist(), strict=True):
             if not missing:
                 row[key] = _plain(value)
+            elif column.dtype.kind in "iuf":  # left out, a blank parameter would silently take its default
+                row[key] = np.nan
     return zip(map(_plain, patches.index.tolist()), rows, strict=True)

@@ -52,7 +52,8 @@ def test_columns_become_plain_attributes(build):
     patches.attrs["notes"] = ["Read with care."]
     graph = build(patches.rename_geometry("shape"))
     assert type(graph) is nx.DiGraph
-    assert graph.nodes["z1"] == {"humans": 6, "name": "B", "geometry": patches.geometry["z1"]}
+    blanks = {"cases": np.nan, "rain": np.nan}
+    assert graph.nodes["z1"] == {"humans": 6, "name": "B", "geometry": patches.geometry["z1"], **blanks}
     assert [type(graph.nodes["z0"][key]) for key in ("humans", "rain", "cases")] == [int, float, int]
     assert set(graph.graph) == {"crs", "mobility", "notes"}
     assert graph.graph["crs"] == "EPSG:4326"

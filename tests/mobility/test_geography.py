@@ -7,7 +7,7 @@ import shapely
 from pyproj import Geod
 from shapely import box
 
-from metanet import MetanetError, MetanetWarning, mobility
+from metanet import MetanetError, MetanetWarning, assemble, mobility
 from metanet.mobility.places import Places
 from metanet.mobility.positions import Positions
 
@@ -154,3 +154,9 @@ def test_colombia_has_two_islands(real_data):
     with pytest.warns(MetanetWarning):
         graph = mobility.contiguity(patches.set_index("MPIO_CCNCT").assign(humans=1), islands="report")
     assert sorted(nx.isolates(graph)) == ["88001", "88564"]
+
+
+def test_a_blank_parameter_is_refused_rather_than_defaulted():
+    patches = pd.DataFrame({"humans": [10, 20], "vectors": [5, np.nan]}, index=["a", "b"])
+    with pytest.raises(MetanetError, match="'vectors' is not a number at 'b'"):
+        assemble(mobility.fully_mixed(patches), "ross_macdonald")
