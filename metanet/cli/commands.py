@@ -82,8 +82,7 @@ def _command(name: str, about: str | None = None, **more: Any) -> Callable[[Call
 
 
 def _tell(terminal: Terminal, outcome: "Outcome") -> None:
-    notes = [terminal.voice.reword(note, "") for note in outcome.assumptions]
-    notes = [f"  - {note}" for note in notes if note not in terminal.cautions]
+    notes = [f"  - {terminal.voice.reword(n, '')}" for n in outcome.assumptions if n not in terminal.warned]
     written = f"Wrote in {outcome.folder}: {', '.join(outcome.files)}."
     terminal.say(
         "\n".join(outcome.lines).strip("\n"), "", "Assumptions:", *notes, "", written, *outcome.advice

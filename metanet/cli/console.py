@@ -25,11 +25,11 @@ def _nearest(error: UnicodeError) -> tuple[str, int]:
 
 
 class Terminal(ExitStack):
-    """``cautions`` lists the warnings shown so far, and ``voice`` words them for the command at hand."""
+    """``warned`` has the warnings raised so far, and ``cautions`` the same as ``voice`` worded them."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.cautions, self.voice = list[str](), Voice()
+        self.cautions, self.voice, self.warned = list[str](), Voice(), set[str]()
 
     def __enter__(self) -> "Terminal":
         codecs.register_error("metanet_nearest", _nearest)
@@ -45,6 +45,7 @@ class Terminal(ExitStack):
     def _warn(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
         if issubclass(category, DeprecationWarning | FutureWarning | ResourceWarning):
             return  # these are for metanet's authors
+        self.warned.add(str(message))
         if (text := self.voice.reword(str(message), working_on.get())) not in self.cautions:
             self.cautions.append(text)
             self.say(f"Warning: {text}", stream=sys.stderr)

@@ -22,6 +22,7 @@ _PHRASES = {
     r"Name it with patches\.set_crs\(.*?\)|patches\.set_crs\(.*?\)": "`crs` in [places]",
     r"simulate\(imports=\.\.\.\)": "`imports` in [simulation]",
     r"`unreachable` lists": "`metanet fit` lists",
+    r"Pass away= to compare": "Leave `away` and `stay` out of the structures, to compare",
     r"; `failed` has each reason": "",
     r", or with store=False only totals and summaries": "",
     r"nodes that are not in the graph": "places that are not on the map",

@@ -31,13 +31,16 @@ def abundance(study: Study) -> str:
 
 def sources(study: Study) -> dict[str, str]:
     """Where each parameter that the study gives came from, unless calibration replaced it."""
-    found = dict(study.constants.sources)
+    origin = origins(study.system)
+    found = {
+        n: source for n, source in study.constants.sources.items() if origin.get(n) not in (None, "inferred")
+    }
     for name, source in study.curves.sources.items():
         found[name] = f"{source} (usually {found[name]})" if name in found else source
     return {
-        name: source
-        for name, source in found.items()
-        if origins(study.system).get(name) not in (None, "inferred")
+        n: source
+        for n, source in found.items()
+        if n not in study.curves.sources or n in dict(study.system.curves)
     }
 
 
@@ -97,8 +100,8 @@ def record(study: Study, notes: list[str]) -> dict[str, Any]:
     }
 
 
-def small_print(study: Study, file: str, day: float | None = None) -> list[str]:
-    """In the study's language. ``file`` has the rest."""
+def small_print(study: Study, file: str, day: float | None, fitted: bool) -> list[str]:
+    """In the study's language. ``file`` has the rest. A ``fitted`` system has an abundance of its own."""
     words, mobility = Words(study.settings.lang), study.travel.graph["mobility"]
     phrases = {key: both[words.lang == "es"] for key, both in _SMALL_PRINT.items()}
     network = [words.name(mobility["method"]).lower()]
@@ -108,7 +111,7 @@ def small_print(study: Study, file: str, day: float | None = None) -> list[str]:
         *_translated(study.settings.notes, words.lang),
         phrases["model"].format(study.model.name),
         phrases["measured"] if mobility["measured"] else phrases["travel"].format(", ".join(network)),
-        phrases[abundance(study)] if study.model.with_role("abundance") else "",
+        phrases[abundance(study)] if study.model.with_role("abundance") and not fitted else "",
         "" if day is None else phrases["day"].format(words.number(day)),
         phrases["rest"].format(file),
     ]

@@ -33,7 +33,7 @@ def _text(lang: str, notes: list[str]) -> str:
         "places": {"map": _MAP, "table": _TABLE, "id": "id", "name": "name", "population": "humans"},
         "mobility": {"method": "gravity", "away": 0.1},
         "parameters": {"temperature": "temperature"},
-        "simulation": {"days": 1095, "initial": {"52835": 10}},
+        "simulation": {"days": 1095, "every": 7, "initial": {"52835": 10}},
         "compare": {"structures": ["gravity", "radiation", "contiguity", "star"]},
         "plan": {"budget": 0.2, "efficacy": 0.8},
     }
@@ -45,7 +45,10 @@ def _write_inputs(stage: Path, lang: str) -> list[str]:
     patches = demo_patches()
     shapes = patches[["name", "geometry"]].reset_index().to_json(drop_id=True, ensure_ascii=False)
     (stage / _MAP).write_text(shapes, encoding="utf-8")
-    write_csv(patches[["name", "humans", "elevation_m", "temperature"]].round(6), stage / _TABLE)
+    write_csv(
+        patches[["name", "humans", "latitude", "longitude", "elevation_m", "temperature"]].round(6),
+        stage / _TABLE,
+    )
     texts = {language: _text(language, patches.attrs["notes"]) for language in _TITLES}
     (stage / _STUDY).write_text(texts[lang], encoding="utf-8")
     return list(texts.values())

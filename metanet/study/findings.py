@@ -159,7 +159,11 @@ class Findings(ExitStack):
         initial = seeding.initial(self.study, self.notes) or seeding.first_cases(
             self.study, self.risk, self.notes
         )
-        outbreak = {"initial": initial, "days": self.settings.simulation.days}
+        outbreak: Any = {"initial": initial, "days": self.settings.simulation.days}
+        if self.system.curves or self.settings.simulation.imports:
+            self.notes.append(
+                f"The outbreaks compared keep the values of day {self.day:g}, and have no imports."
+            )
         with under("compare"):
             found = mn.compare(
                 graphs, frozen.model, parameters=values, **outbreak, **entry.options("structures")
@@ -209,7 +213,7 @@ class Findings(ExitStack):
                 f"The {count(entry.runs, 'run')} differ {' and '.join(differ)} (seed {entry.seed}). The single "
                 "curves are those of the equations, with the study's own values."
             )
-            options = {
+            options: Any = {
                 "keep": [*prevalent(self.system.model), INCIDENCE],
                 "every": entry.every,
                 "store": False,

@@ -26,7 +26,7 @@ def _series(out: Output) -> None:
     out.results["fit"]["estimates"] = fit.estimates.to_dict("index")
     out.table("fit_estimates.csv", fit.estimates)
     out.table("fit_series.csv", fit.to_frame())
-    out.picture("fit.png", mn.plot.fit, fit)
+    out.picture("fit.png", mn.plot.fit, fit, fitted=True)
     low, high = map(short, fit.r0_interval)
     interval = f"{fit.level:.0%} interval: {low} to {high}"
     out.lines += [
@@ -49,7 +49,9 @@ def _calibration(out: Output) -> None:
     )
     out.table("unreachable.csv", nodes.labelled(found.unreachable))
     out.picture("calibration.png", mn.plot.r0_map, out.findings.frozen, frozen=True)
-    sources, importers = ((table["role"] == role).sum() for role in ("source", "only imports"))
+    sources, importers = (
+        (table["role"][found.system.patches] == role).sum() for role in ("source", "only imports")
+    )
     out.lines += [
         f"Calibrated on yearly cases, R0 is {short(r0)}. It reproduces {known - missed:,} of {count(known, 'count')}.",
         f"Sources of infection: {sources:,}. Places that only import it: {importers:,}.",

@@ -15,6 +15,7 @@ from metanet.study.region import Region
 from metanet.study.schema import Mobility, Stratum
 
 METHODS = [name for name in mobility.__all__ if name not in ("cpc", "split_groups", "with_away")]
+_ON_NODES = ("name", "humans", "latitude", "longitude", "geometry")
 
 
 def keys_of(method: str) -> set[str]:
@@ -32,7 +33,7 @@ def method_of(entry: Mobility) -> str:
 def build(region: Region, entry: Mobility, key: str, away: Any = None) -> nx.DiGraph:
     """The graph of places. ``away`` serves if the entry does not say how long people are away."""
     # Only these columns: others, such as `kind` or `home`, would mean something else on a graph.
-    patches = region.patches[["name", "humans", "geometry"]]
+    patches = region.patches[[column for column in _ON_NODES if column in region.patches]]
     with under(key):
         method, options = method_of(entry), entry.options("method", "name")
         _check(method, options)
@@ -89,7 +90,7 @@ def stratified(region: Region, graph: nx.DiGraph, strata: Mapping[str, Stratum])
     """``graph`` with each place split into the strata, if there are any."""
     if not strata:
         return graph
-    shares, times, graphs, own = {}, {}, {}, {}
+    shares, times, graphs, own = (dict[Any, Any]() for _ in range(4))
     for name, stratum in strata.items():
         with under(f"strata.{name}"):
             shares[name] = region.everywhere(stratum.share)

@@ -24,7 +24,8 @@ class Nodes:
     def labelled(self, frame: pd.DataFrame, *also: str) -> pd.DataFrame:
         """A table indexed by node, with the nodes' names in front."""
         front = self.table.loc[frame.index, ["name", *also]].rename_axis("id")
-        return front.join(frame.set_axis(front.index).rename(columns=lambda c: f"{c}_" if c in front else c))
+        values = frame.set_axis(front.index).rename(columns=lambda c: f"{c}_" if c in front else c)
+        return pd.concat([front, values], axis=1)
 
     def mapped(self, frame: pd.DataFrame) -> Any:
         """With the shape of each node's place."""

@@ -50,7 +50,13 @@ class Output:
         return table
 
     def picture(
-        self, name: str, plot: Callable[..., Any], *results: Any, frozen: bool = False, **options: Any
+        self,
+        name: str,
+        plot: Callable[..., Any],
+        *results: Any,
+        frozen: bool = False,
+        fitted: bool = False,
+        **options: Any,
     ) -> None:
         """With the main assumptions in small print. ``frozen`` says that it shows one moment."""
         from metanet.plot.canvas import Page, figure
@@ -60,7 +66,10 @@ class Output:
         page = Page(sheet.axes[0])
         page.own = True
         page.footnote(
-            [" ".join(sheet.get_supxlabel().split()), *assumptions.small_print(self.study, self.record, day)]
+            [
+                " ".join(sheet.get_supxlabel().split()),
+                *assumptions.small_print(self.study, self.record, day, fitted),
+            ]
         )
         sheet.savefig(self.path(name), dpi=200)
 

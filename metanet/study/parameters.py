@@ -43,7 +43,7 @@ class Constants:
         return graph
 
     def _check_names(self) -> None:
-        tables = {"parameters": self._settings.parameters}
+        tables: dict[str, Any] = {"parameters": self._settings.parameters}
         tables |= {f"strata.{name}.parameters": s.parameters for name, s in self._settings.strata.items()}
         for key, table in tables.items():
             with under(key):

@@ -26,7 +26,7 @@ class Region:
         self.entry, self.notes = entry, list[str]()
         with under("places"):
             ids = entry.id or self._evident_id()
-            self.patches = read_patches(entry.map, **entry.options("map") | {"id": ids})
+            self.patches = read_patches(entry.map, id=ids, **entry.options("map", "id"))
             if "humans" not in self.patches:
                 raise InputError(f"Which column counts the people? {self._likely('population')}")
         self.notes += self.patches.attrs["notes"]

@@ -176,15 +176,15 @@ class Settings(Entry):
     title: Text | None = None
     notes: Texts = Field([])
     lang: Annotated[Literal["en", "es"], BeforeValidator(str)] = "en"
-    out: Location = Field("results", validate_default=True)  # type: ignore[assignment]
+    out: Location = Field("results", validate_default=True)
     start: Date | None = None
     model: str | Path = "ross_macdonald"
     places: Places
-    mobility: Mobility = Field({}, validate_default=True)  # type: ignore[assignment]
+    mobility: Mobility = Field({}, validate_default=True)
     strata: dict[str, Stratum] = Field({})
     parameters: dict[str, Parameter] = Field({})
     calibration: Calibration | None = None
-    simulation: Simulation = Field({}, validate_default=True)  # type: ignore[assignment]
+    simulation: Simulation = Field({}, validate_default=True)
     uncertainty: Uncertainty | None = None
     sweep: Sweep | None = None
     compare: Compare | None = None

@@ -1,6 +1,5 @@
 """The cases with which a study's outbreak starts, and those imported later."""
 
-import datetime
 import math
 from typing import Any
 
@@ -11,7 +10,7 @@ from metanet.engine.request import prevalent
 from metanet.study.blame import under
 from metanet.study.region import describe
 from metanet.study.study import Study
-from metanet.study.timing import read_times
+from metanet.study.timing import as_days, read_times
 
 
 def initial(study: Study, notes: list[str]) -> dict[str, Any]:
@@ -22,9 +21,7 @@ def initial(study: Study, notes: list[str]) -> dict[str, Any]:
 def imports(study: Study, notes: list[str]) -> dict[float, Any]:
     given = study.settings.simulation.imports
     with under("simulation.imports"):
-        days = [_day_of(time, study.curves.start) for time in read_times(given)]
-        if len(set(days)) < len(days):
-            raise InputError("A date and a day number are the same day. Give each day once.")
+        days = as_days(read_times(given), study.curves.start)
         pairs = zip(days, given.values(), strict=True)
         return {day: _counts(study, counts, notes, f"Imported on day {day:g}") for day, counts in pairs}
 
@@ -40,14 +37,6 @@ def first_cases(study: Study, risk: pd.DataFrame, notes: list[str]) -> dict[str,
         f"No initial cases were given, so the outbreak starts with {cases:g} in {name}, where {why}."
     )
     return {prevalent(study.model)[0]: {group: float(cases)}}
-
-
-def _day_of(time: float | datetime.date, start: datetime.date | None) -> float:
-    if not isinstance(time, datetime.date):
-        return time
-    if start is None:
-        raise InputError(f"{time} is a date, but day 0 has none. Give `start` at the top of the study.")
-    return (time - start).days
 
 
 def _counts(study: Study, given: dict[str, Any], notes: list[str], when: str) -> dict[str, Any]:

@@ -27,6 +27,7 @@ def fitted(study: Study, entry: Fit, notes: list[str]) -> Any:
             )
         found = mn.fit(system, data, start=_start(study, data.index[0].year), **options)
     notes += [f"In the fit: {note}" if note.startswith("Day 0") else note for note in found.notes]
+    notes.append("The estimates take the place of the study's own values in this fit only.")
     return found
 
 

@@ -14,18 +14,12 @@ def write(out: Output) -> None:
     found = out.findings
     runs, run, stochastic = found.ensemble, found.run, found.settings.simulation.stochastic
     days, table = found.settings.simulation.days, run.summary().assign(arrival=run.arrival())
-    height = sum(run[name].sum(axis=1) for name in prevalent(run.system.model))
+    height = pd.concat([run[name] for name in prevalent(run.system.model)], axis=1).sum(axis=1)
     cases, peak, day = table["cases"].sum(), height.max(), height.idxmax()
     out.results |= {"days": days, "cases": cases, "peak": peak, "peak_day": day, "r0": found.r0}
     out.table("simulation.csv", run.to_frame())
     out.picture("curves.png", mn.plot.curves, run)
-    if day == days:
-        course = f"On the last day {short(peak)} people are infectious, and the number is still rising."
-    elif day == 0:
-        course = f"The number infectious never passes the {short(peak)} of day 0."
-    else:
-        course = f"The peak is on day {day:g}, with {short(peak)} people infectious."
-    out.lines.append(f"{short(cases)} new infections in {days:g} days. {course}")
+    out.lines.append(f"{short(cases)} new infections in {days:,g} days. {_course(height)}")
     if runs is not None:
         table = table.join(_ensemble(out).add_prefix("runs_"))
     if stochastic:
@@ -44,6 +38,17 @@ def write(out: Output) -> None:
     headings = {"cases": "infections", "attack_rate": "per person", "peak_day": "peak day"}
     headings |= {"outbreak_probability": "chance of an outbreak from one case"} if stochastic else {}
     out.lines += ["", *aligned(top, headings, "place")] if len(top) else []
+
+
+def _course(infectious: pd.Series) -> str:
+    peak, day, last = infectious.max(), infectious.idxmax(), infectious.index[-1]
+    if day == 0:
+        return f"The number infectious never passes the {short(peak)} of day 0."
+    if infectious.loc[: 0.9 * last].iloc[-1] >= 0.99 * peak and infectious.iloc[-1] >= 0.99 * peak:
+        return f"The number infectious levels off near {short(peak)}."
+    if day == last:
+        return f"On the last day {short(peak)} people are infectious, and the number is still rising."
+    return f"The peak is on day {day:g}, with {short(peak)} people infectious."
 
 
 def _ensemble(out: Output) -> pd.DataFrame:

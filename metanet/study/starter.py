@@ -9,7 +9,7 @@ from metanet.io.guess import Guess, guess_options
 from metanet.io.writing import replacing_file
 from metanet.study import template
 from metanet.study.blame import under
-from metanet.study.loading import Overrides, is_study, load_settings
+from metanet.study.loading import Key, Overrides, is_study, load_settings
 from metanet.study.provenance import as_written
 from metanet.study.region import reading_options
 from metanet.study.schema import Places
@@ -27,7 +27,9 @@ def initialise(source: Path, overrides: Overrides, path: Path, *, force: bool) -
     given = load_settings(source, overrides).places
     with under("places"):
         guess = _guessed(given)
-    guessed = {("places", key): value for key, value in guess.options.items() if key != "where"}
+    guessed: dict[Key, Any] = {
+        ("places", key): value for key, value in guess.options.items() if key != "where"
+    }
     guessed |= {
         ("places", "where", str(column)): value for column, value in guess.options.get("where", {}).items()
     }
@@ -65,7 +67,8 @@ def _guessed(given: Places) -> Guess:
     ):
         guess.options.setdefault("match_on", guess.options["id"])
     if given.table_id:
-        guess.options.pop("match_on", None), guess.reasons.pop("match_on", None)
+        for table in (guess.options, guess.reasons):
+            table.pop("match_on", None)
     if given.where and "where" in guess.options:
         guess.reasons["where"] += " Conditions given as flags take the place of these."
     return guess

@@ -73,7 +73,7 @@ def render(content: Mapping[str, Any], remarks: Mapping[str, str], place: str) -
         for key, value in (given or {}).items():
             lines += _comment(remarks.get(key, "")) if name == "places" else []
             tail = hints.get(key, "").partition("  #")
-            lines.append(f"{_key(key)} = {inline(value)}{tail[1]}{tail[2]}")
+            lines.append(f"{_key(key)} = {_spaced(value)}{tail[1]}{tail[2]}")
         lines += [
             f"#{k} = {hint.replace('PLACE', _key(place))}"
             for k, hint in hints.items()
@@ -91,6 +91,13 @@ def _comment(text: str) -> list[str]:
 
 def _key(key: str) -> str:
     return key if re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", key) else inline(key)
+
+
+def _spaced(value: Any) -> str:
+    """A long list has a line for each item."""
+    if isinstance(value, list) and len(inline(value)) > 90:
+        return "\n".join(["[", *(f"  {inline(item)}," for item in value), "]"])
+    return inline(value)
 
 
 def inline(value: Any) -> str:

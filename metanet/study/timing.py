@@ -44,8 +44,9 @@ class Curves:
             mean, amplitude = (self._level(name, part, given) for part in (given.mean, given.amplitude))
             peak = self._nodes.values(given.peak, side)
             return seasonal(mean, amplitude, peak=peak, period=given.period, relative=given.relative)
-        steps = self._steps[name]
-        monthly = isinstance(given.timetable, TimeTable) and all(isinstance(time, int) for time in steps)
+        times = self._steps[name].keys()
+        monthly = isinstance(given.timetable, TimeTable) and all(isinstance(time, int) for time in times)
+        steps = dict(zip(as_days(times, self.start), self._steps[name].values(), strict=True))
         return timetable(steps, start=self.start, monthly=monthly, **given.options("timetable"))
 
     def _level(self, name: str, value: Any, given: Seasonal | Timetable) -> Any:
@@ -85,6 +86,18 @@ def read_times(keys: Iterable[str]) -> list[Any]:
     if len(set(times)) < len(times):
         raise InputError(f"Two of {listing(keys)} are the same time. Give each once.")
     return times
+
+
+def as_days(times: Iterable[Any], start: datetime.date | None) -> list[Any]:
+    """With each date as its day from ``start``."""
+    days = []
+    for time in times:
+        if isinstance(time, datetime.date) and start is None:
+            raise InputError(f"{time} is a date, but day 0 has none. Give `start` at the top of the study.")
+        days.append((time - start).days if isinstance(time, datetime.date) and start else time)
+    if len(set(days)) < len(days):
+        raise InputError("A date and a day number are the same day. Give each day once.")
+    return days
 
 
 def _time(key: str) -> float | datetime.date:
