@@ -57,7 +57,7 @@ class Cycle:
         self._still: tuple[int, Values] = (-1, {})
         self._healthy: dict[float, dict[str, Array]] = {}
         self._moments: dict[tuple[int, float], Moment] = {}
-        self._stored, self.live = 0, None
+        self._stored = 0
         self._cut(samples)
 
     def days(self, stretch: int, longest: float) -> Array:
@@ -77,9 +77,8 @@ class Cycle:
 
     def _values(self, stretch: int, day: float) -> Values:
         system, symbols = self.system, self.system.pipeline.compartment
-        state = {symbols[name]: np.float64(0) for name in system.model.infected}
-        healthy = self.orbit.start | self._healthy.get(day, {})
-        state = {symbols[name]: counts for name, counts in healthy.items()} | state
+        state: Values = {symbols[n]: x for n, x in (self.orbit.start | self._healthy.get(day, {})).items()}
+        state |= dict.fromkeys(self.infected, np.float64(0))
         if self._still[0] != stretch:
             inputs = system.inputs_on(self.edges[stretch : stretch + 2].mean())
             values = evaluate(self.steps, inputs | state, system.layers)
@@ -97,7 +96,7 @@ class Cycle:
             divided = flow.infection and flow.target == model.entry["humans"]
             for name, sign in ((flow.target, 1), (flow.source, -1)):
                 for leaf, slope in slopes.get(symbol, {}).items() if name in model.infected else ():
-                    term = Term(slot[pipeline.compartment[name]], slot[leaf], divided)
+                    term = Term(slot[pipeline.compartment[str(name)]], slot[leaf], divided)
                     found[term] = found.get(term, 0.0) + sign * slope
         return found
 

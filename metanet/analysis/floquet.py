@@ -29,11 +29,11 @@ def threshold(system: System, period: float) -> float:
         return 0.0
     with progress(None, "Periodic R0") as advance:
         solver = _Solver(cycle, advance)
-        found = solver.root(np.log(guess), 1e-4)
+        found = solver.root(np.log(guess), 1e-6)
         for _ in range(6):
             solver.fineness *= 2
             before, found = found, solver.root(found, _TOLERANCE)
-            if abs(found - before) < _SETTLED and solver.fineness > 2 - (abs(found - before) < 1e-5):
+            if abs(found - before) < _SETTLED:
                 break
     if abs(found - before) > 1e-4:
         warn(f"Conditions change so abruptly that the periodic R0 is only good to {abs(found - before):.2%}.")

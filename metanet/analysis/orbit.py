@@ -1,7 +1,6 @@
 """The disease-free state under seasons, which repeats with them and may lag behind."""
 
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from metanet.engine.initial import Counts
 from metanet.engine.integrate import integrate
 from metanet.engine.request import Request
 from metanet.engine.system import System
-from metanet.models.program import Array, evaluate
+from metanet.models.program import Array, evaluate, needed
 
 _RTOL = 1e-10
 _EXTINCT = 1e-7  # of its best season's size: a population that stays below this all year is gone
@@ -25,6 +24,10 @@ class Orbit:
     def __init__(self, system: System, period: float, days: Array) -> None:
         self.system, self.period, self.start = system, period, dict(system.disease_free)
         self.moving = [name for name in system.pipeline.states if name not in system.model.infected]
+        rates = [
+            table[name] for table in (system.pipeline.change, system.pipeline.start) for name in self.moving
+        ]
+        self.steps = needed(system.pipeline.steps, rates)
         if all(self._rests(day) for day in days if self.moving):
             self.moving = []
             return
@@ -41,16 +44,13 @@ class Orbit:
         pairs = [
             (pair, s) for pair, s in zip(ends, pipeline.flows, strict=True) if set(pair) & set(self.moving)
         ]
-        values = evaluate(self._steps(), known, system.layers)
+        values = evaluate(self.steps, known, system.layers)
         for name in self.moving:
             traffic = sum(abs(values[symbol]) for pair, symbol in pairs if name in pair)
             revived = (self.start[name] == 0) & (values[pipeline.start[name]] > 0)
             if np.any(abs(values[pipeline.change[name]]) > 1e-11 * traffic) or np.any(revived):
                 return False
         return True
-
-    def _steps(self) -> Any:
-        return self.system.pipeline.steps
 
     def _best(self, days: Array) -> Counts:
         """The most of each compartment that any day's conditions would sustain."""

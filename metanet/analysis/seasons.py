@@ -50,7 +50,7 @@ def months(system: System) -> tuple[pd.Index, Array]:
     calendars = sorted(
         (table for table in tables if table.start is not None), key=lambda table: table.monthly
     )
-    zero = calendars[0].start if calendars else pd.Timestamp(2001, 1, 1)
+    zero: pd.Timestamp = calendars[0].start if calendars else pd.Timestamp(2001, 1, 1)
     dated = bool(calendars) and not calendars[0].monthly and calendars[0].period is None
     numbers = zero.month - 1 + np.arange(14 + int(horizon // 28))
     if dated:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from metanet._errors import InputError, count, listing, warn
 from metanet._progress import progress
@@ -61,7 +62,7 @@ class Plan(ByNode):
         spent = self.cost if np.isnan(self.budget) else self.budget
         steps = _CURVE * problem.costs.sum()
         budgets, rows, last = np.union1d(steps[~np.isclose(steps, spent, 1e-9, 0)], spent), [], 0 * own
-        with progress(len(budgets), "R0 against budget") as advance:
+        with progress(len(budgets), "R0 against budget") as advance, threadpool_limits(1, "blas"):
             for budget in budgets:
                 if budget == spent:
                     last, value = own, self.r0
@@ -96,7 +97,12 @@ def plan(
     require_constant(system, "plan")
     if budget is not None and not (is_number(budget) and 0 <= float(budget) < np.inf):
         raise InputError(f"budget must be a number, 0 or more, such as 0.2, not {budget!r:.60}.")
-    problem = Problem(system, efficacy, costs)
+    # The search takes thousands of small steps, and waking BLAS's threads for each costs more than the step.
+    with progress(None, "Planning"), threadpool_limits(1, "blas"):
+        return _planned(Problem(system, efficacy, costs), budget, shares=costs is None)
+
+
+def _planned(problem: Problem, budget: float | None, shares: bool) -> Plan:
     before = problem.r0(np.zeros(len(problem.costs)))
     if budget is None:
         found, budget, verdict = _least_budget(problem, before)
@@ -108,8 +114,8 @@ def plan(
     rows = {"plan": (found.r0, cost), "none": (before, 0.0)}
     rows |= {rule: (problem.r0(coverage), problem.cost(coverage)) for rule, coverage in rules.items()}
     comparison = pd.DataFrame(rows.values(), pd.Index(list(rows), name="strategy"), ["r0", "cost"])
-    coverage = pd.Series(found.coverage, index=system.patches, name="coverage")
-    notes = [verdict, *_notes(problem, found, budget, shares=costs is None)]
+    coverage = pd.Series(found.coverage, index=problem.system.patches, name="coverage")
+    notes = [verdict, *_notes(problem, found, budget, shares)]
     return Plan(
         *(problem.controlled(found.coverage), coverage, found.r0, cost, budget),
         *(problem.efficacy, float(found.bound), comparison, notes, problem),

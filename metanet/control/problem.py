@@ -11,7 +11,7 @@ from metanet.analysis.risk import local_r0
 from metanet.analysis.roles import abundance
 from metanet.analysis.spectrum import Spectrum
 from metanet.control.reach import mosquito_reach, read_share, residents
-from metanet.control.response import LEAST, Response, response, thinned
+from metanet.control.response import LEAST, Response, Table, response, thinned
 from metanet.engine.system import System
 from metanet.models.program import Array
 from metanet.network.parameters import by_position
@@ -27,6 +27,7 @@ class Problem:
         self.efficacy, self.costs = read_share(efficacy, "efficacy"), _read_costs(system, costs)
         self.reach = mosquito_reach(system.network, system.model.side(self.name))
         self.least = max(1 - self.efficacy, LEAST)
+        self._recent: dict[bytes, float] = {}
 
     @cached_property
     def response(self) -> Response:
@@ -36,6 +37,17 @@ class Problem:
     def useful(self) -> Array:
         """1 in the patches whose coverage can change anything, otherwise 0."""
         return 1.0 * (self.reach.T @ self.response.matters > 0) * (self.efficacy > 0)
+
+    @cached_property
+    def convex(self) -> bool:
+        """Whether R0 is the largest eigenvalue of a symmetric matrix that is linear in the coverage."""
+        table = self.response
+        return (
+            isinstance(table, Table)
+            and table.linear
+            and table.whole.mirrored
+            and set(table.splines) <= {(0, 1)}
+        )
 
     def left(self, coverage: Array) -> Array:
         return np.maximum(1 - self.efficacy * (self.reach @ coverage), 0)
@@ -47,7 +59,9 @@ class Problem:
         return Generations(self.controlled(coverage)).spectrum(vectors=vectors)
 
     def r0(self, coverage: Array) -> float:
-        return self.spectrum(coverage).radius
+        if (key := coverage.tobytes()) not in self._recent:
+            self._recent = dict([*self._recent.items()][-12:]) | {key: self.spectrum(coverage).radius}
+        return self._recent[key]
 
     def cost(self, coverage: Array) -> float:
         return float((self.costs * coverage).sum())

@@ -16,7 +16,8 @@ from metanet.analysis.chains import Chain, Operator
 from metanet.analysis.generation import Generations
 from metanet.analysis.sensitivity import _Slope
 from metanet.engine.system import System
-from metanet.models.program import Array, needed
+from metanet.models.functions import Reciprocal
+from metanet.models.program import Array, following
 
 CAUTION = "An R0 under 1 stops a small outbreak, but does not always end a large one."
 LEAST = 1e-9  # of the mosquitoes: as good as none, where a model or a logarithm cannot take 0
@@ -28,19 +29,13 @@ Backward: TypeAlias = Callable[[Array], tuple[Array, Array]]
 def thinned(system: System, name: str, left: Array) -> System:
     """``system`` with the abundance ``name`` multiplied by ``left``."""
     pipeline = system.pipeline
-    symbol = pipeline.parameter[name]
+    carriers = {pipeline.parameter[name]}
+    carriers |= {step.target for step in following(pipeline.static, carriers)}
+    divisors = [part for step in pipeline.rates for part in step.expression.atoms(Reciprocal)]
     # A rate that divides by a capacity of exactly 0 would read as no crowding at all.
-    if any(
-        symbol in step.inputs for step in needed(pipeline.dynamic, pipeline.flows) if _divides(step, symbol)
-    ):
+    if any(carriers & part.free_symbols for part in divisors):
         left = np.maximum(left, LEAST)
     return system.scaled({name: left})
-
-
-def _divides(step: Any, symbol: Any) -> bool:
-    from metanet.models.functions import Reciprocal
-
-    return any(symbol in part.free_symbols for part in step.expression.atoms(Reciprocal))
 
 
 class Response(Protocol):

@@ -1,33 +1,28 @@
 """The best coverage for a budget, and the cheapest that brings R0 under 1."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 
-from metanet.control.descent import Descent
+from metanet.control.descent import Descent, Round
 from metanet.control.problem import Problem
+from metanet.control.response import Table
 from metanet.models.program import Array
 
 GOAL = 1 - 1e-6  # the R0 that counts as under 1
 TOLERANCE = 1e-4
-_SMALL = 40  # patches; up to here a problem that may have several valleys gets many starts
+_SMALL = 30  # nodes; up to here a problem that may have several valleys is searched widely
+_NEARBY = 3  # rounds skipped by a descent that should stay in its valley
 
 
 class Found(NamedTuple):
     coverage: Array
     r0: float
     bound: float = np.nan  # no coverage within the budget gives a lower R0
-
-
-def convex(problem: Problem) -> bool:
-    """Whether R0 is the largest eigenvalue of a symmetric matrix that is linear in the coverage."""
-    whole = problem.response.operator(np.ones(problem.reach.shape[0]))
-    if not (problem.response.linear and whole.mirrored):
-        return False
-    lower = problem.response.operator(np.full(problem.reach.shape[0], problem.least))
-    return all(np.allclose(whole.chains[0].scales[k], lower.chains[0].scales[k], 1e-11, 0) for k in (0, 2))
 
 
 def lower_bound(problem: Problem, weights: Array, budget: float) -> float:
@@ -47,32 +42,63 @@ def lower_bound(problem: Problem, weights: Array, budget: float) -> float:
     return float(((y * image).sum() - (gains * coverage).sum()) / (x * y).sum()) if (x * y).any() else 0.0
 
 
-def _starts(problem: Problem, budget: float, known: Sequence[Array]) -> Iterator[Array]:
-    """Even coverage; then, where there may be several valleys, others."""
-    empty = 1 - problem.useful  # as if covered already, so that nothing is spent there
-    spare = budget + problem.cost(empty)
-    yield problem.filled(empty, problem.ranks["uniform"], spare) - empty
-    if convex(problem):
-        return
-    size, random = len(empty), np.random.default_rng(0)
-    yield from known if size <= _SMALL else known[:1]
+def _spent(problem: Problem, coverage: Array, rank: Array, budget: float) -> Array:
+    """As ``filled``, but with nothing spent where it does nothing."""
+    idle = 1 - problem.useful
+    return problem.within(
+        problem.filled(coverage + idle, rank, budget + problem.cost(idle)) * problem.useful, budget
+    )
+
+
+def _corners(problem: Problem, budget: float, most: int) -> list[Array]:
+    """The best few plans that cover whole patches in some order: where the valleys of a concave R0 lie."""
+    size, random, seen = len(problem.costs), np.random.default_rng(0), dict[bytes, Found]()
+    identity = np.eye(len(problem.system.groups))
+
+    def height(rank: Array) -> float:
+        coverage = _spent(problem, np.zeros(size), rank, budget)
+        if (key := coverage.round(9).tobytes()) not in seen:
+            matrix = problem.response.operator(np.maximum(problem.left(coverage), problem.least)) @ identity
+            seen[key] = Found(coverage, abs(np.linalg.eigvals(matrix)).max())
+        return seen[key].r0
+
     by_id = np.argsort(np.argsort([str(node) for node in problem.system.patches]))
-    for _ in range(0 if size > _SMALL else 2 if problem.response.linear else 8):
-        yield problem.filled(empty, random.permutation(size)[by_id], spare) - empty
+    moves = list(permutations(range(size), 2))
+    for _ in range(most):
+        rank = min((random.permutation(size)[by_id] for _ in range(3 * size)), key=height)
+        lowest = height(rank)
+        for k in random.permutation(len(moves))[:120]:
+            one, other = moves[k]
+            swapped = np.where(rank == one, other, np.where(rank == other, one, rank))
+            if (value := height(swapped)) < lowest:
+                rank, lowest = swapped, value
+    return [found.coverage for found in sorted(seen.values(), key=lambda found: found.r0)[:most]]
+
+
+def _starts(problem: Problem, budget: float, best: Array) -> Iterator[tuple[Array, int]]:
+    """Even coverage; then, where there may be several valleys, others. Each with the rounds to skip."""
+    yield _spent(problem, 0 * best, problem.ranks["uniform"], budget), 0
+    small = max(problem.system.network.shape) <= _SMALL
+    if problem.convex or (problem.response.linear and not small):
+        return
+    yield best, _NEARBY
+    if small:
+        many = isinstance(problem.response, Table) and not problem.response.linear
+        yield from ((corner, _NEARBY) for corner in _corners(problem, budget, 4 if many else 1))
+
+
+def _settled(step: Round, tolerance: float) -> bool:
+    return step.last or step.slack < tolerance / 3 or (step.change < tolerance / 20 and step.slack < 1e-2)
 
 
 def _completed(problem: Problem, coverage: Array, budget: float) -> Found:
     """``coverage`` made to fit, and with any budget that is over given to the highest local R0."""
     coverage = problem.within(coverage * problem.useful, budget)
-    options = [coverage]
-    if budget - problem.cost(coverage) > 1e-12 * budget or (coverage[problem.costs == 0] < 1).any():
-        empty = 1 - problem.useful
-        spare = budget + problem.cost(empty)
-        rank = problem.ranks["highest_local_r0"]
-        if budget - problem.cost(coverage) < 1e-2 * budget:  # a crumb goes to the patches under way
-            rank = 1 * (coverage == 0)
-        more = problem.within(problem.filled(coverage + empty, rank, spare) - empty, budget)
-        options = [more] if problem.response.monotone else [more, coverage]
+    crumb = budget - problem.cost(coverage) < 1e-2 * budget  # which goes to the patches under way
+    more = _spent(
+        problem, coverage, 1 * (coverage == 0) if crumb else problem.ranks["highest_local_r0"], budget
+    )
+    options = [more] if problem.response.monotone else [coverage, more]
     return min((Found(option, problem.r0(option)) for option in options), key=lambda found: found.r0)
 
 
@@ -84,55 +110,60 @@ def best_within(
     if problem.response.monotone and (budget == 0 or problem.cost(useful) <= budget):
         coverage = useful * ~paid if problem.cost(useful) > budget else useful
         return Found(coverage, value := problem.r0(coverage), value)
-    simple = [*problem.by_rule(budget).values(), *hints, 0 * useful]
-    known = sorted((Found(u * useful, problem.r0(u * useful)) for u in simple), key=lambda found: found.r0)
-    best, bound, free = known[0], np.nan, (useful > 0) & (~paid | (budget > 0))
-    if problem.response.monotone:
-        bound = problem.r0(useful)
-    is_convex = convex(problem)
-    for start in _starts(problem, budget, [found.coverage for found in known]) if free.any() else ():
-        for step in Descent(problem, start, free, budget).rounds() if best.r0 > 0 else ():
-            if is_convex:
+    simple = [0 * useful, *problem.by_rule(budget).values(), *hints]
+    best = min((Found(u * useful, problem.r0(u * useful)) for u in simple), key=lambda found: found.r0)
+    bound = problem.r0(useful) if problem.response.monotone else np.nan
+    free = (useful > 0) & (~paid | (budget > 0))
+    for start, skip in _starts(problem, budget, best.coverage) if free.any() and best.r0 > 0 else ():
+        for step in Descent(problem, start, free, budget, skip).rounds():
+            if problem.convex:
                 bound = np.fmax(bound, lower_bound(problem, step.weights, budget))
-            if step.slack < 300 * tolerance or step.last:
+            if _settled(step, tolerance) or (problem.convex and step.slack < 300 * tolerance):
                 found = _completed(problem, step.coverage, budget)
                 best = found if found.r0 <= best.r0 * (1 + 1e-13) else best
-            if best.r0 <= bound * (1 + tolerance) or (step.slack < tolerance / 3 and not is_convex):
-                break
-    return Found(best.coverage, best.r0, min(bound, best.r0))
+                if best.r0 <= bound * (1 + tolerance):
+                    return Found(best.coverage, best.r0, min(bound, best.r0))
+                if not problem.convex:
+                    break
+    return Found(best.coverage, best.r0, min(bound, best.r0) if problem.convex else np.nan)
 
 
 def _reaching(problem: Problem, coverage: Array, safe: Array) -> Array:
     """The coverage near ``coverage`` whose R0 is ``GOAL``: on the way to ``safe``, or else to no control."""
-    partial = np.where((coverage > 0) & (problem.costs > 0), safe, coverage)
-    if problem.r0(coverage) <= GOAL:
-        over, under = coverage * (problem.costs == 0), coverage
-        if problem.r0(over) <= GOAL:
-            return over
-        if problem.r0(nearer := np.where(coverage == 1, 1, over)) > GOAL:
-            over = nearer
+    if abs((now := problem.r0(coverage)) - GOAL) < (1 - GOAL) / 2:
+        return coverage
+    if now < GOAL:
+        ends = [
+            np.where((coverage == 1) | (problem.costs == 0), coverage, 0),
+            coverage * (problem.costs == 0),
+        ]
     else:
-        over, under = coverage, partial if problem.r0(partial) <= GOAL else safe
-    share = brentq(lambda s: problem.r0(over + s * (under - over)) - GOAL, 0, 1, xtol=1e-9)
-    found = over + share * (under - over)
-    return found if problem.r0(found) < 1 else under
+        ends = [np.where(coverage > 0, safe, 0), safe]
+    for end in ends:
+        excess = cache(lambda share, end=end: problem.r0(coverage + share * (end - coverage)) - GOAL)
+        for far in (1e-3, 1.0):
+            if (excess(far) > 0) != (now > GOAL):
+                found = coverage + brentq(excess, 0, far, xtol=1e-10, rtol=1e-7) * (end - coverage)
+                return found if problem.r0(found) < 1 else coverage if now < 1 else end
+    return ends[-1]
 
 
 def cheapest(problem: Problem, safe: Array) -> Array:
     """The least costly coverage found with an R0 under 1, given one, ``safe``, that has it."""
-    best = _reaching(problem, safe, safe)
-    if (budget := problem.cost(best)) == 0:
-        return best
-    rules = [coverage * problem.useful for coverage in problem.by_rule(budget).values()]
-    for start in _starts(problem, budget, [best, *rules]):
-        for step in Descent(problem, start, problem.useful > 0, None).rounds():
-            if step.slack < TOLERANCE / 3 or step.last:
-                best = min(best, _reaching(problem, step.coverage, safe), key=problem.cost)
-                break
-    for _ in range(8):  # a simple rule must not do better with the same money
-        rival = min(problem.by_rule(problem.cost(best)).values(), key=problem.r0) * problem.useful
-        if problem.r0(rival) >= problem.r0(best):
+    best, skip = _reaching(problem, safe, safe), 0
+    start, small = best, max(problem.system.network.shape) <= _SMALL
+    for _ in range(6):
+        if problem.cost(best) == 0:
             break
-        cheaper = _reaching(problem, rival, safe)
-        best = cheaper if problem.cost(cheaper) < problem.cost(rival) * (1 - 1e-7) else rival
+        rounds = Descent(problem, start, problem.useful > 0, None, skip).rounds()
+        step = next(step for step in rounds if _settled(step, TOLERANCE))
+        best = min(best, _reaching(problem, step.coverage, safe), key=problem.cost)
+        # The same money must do no better by a simple rule, nor in another valley.
+        rivals = [u * problem.useful for u in problem.by_rule(problem.cost(best)).values()]
+        if small and not problem.convex:
+            rivals.append(best_within(problem, problem.cost(best)).coverage)
+        start, skip = min(rivals, key=problem.r0), _NEARBY
+        if problem.r0(start) > problem.r0(best) - 1e-5:
+            return min(best, start, key=problem.r0)
+        best = _reaching(problem, start, safe)
     return best

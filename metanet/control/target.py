@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -88,7 +89,7 @@ def _threshold(after: Callable[[float], float]) -> float:
     above = after(1.0) >= 1
     # In steps, because R0 need not fall steadily with abundance.
     steps = np.linspace(1, 0, 9) if above else 16.0 ** np.arange(11)
-    for near, far in zip(steps[:-1], steps[1:], strict=True):
+    for near, far in pairwise(steps):
         if (after(far) >= 1) != above:
             return float(brentq(lambda left: after(left) - 1, near, far, xtol=1e-14, rtol=1e-11))
     return 0.0 if above else np.inf
