@@ -26,7 +26,7 @@ def first_steps(s: Subject) -> Markup:
     if not s.unsettled and side(s.r0) == "below":
         return sentences(say("first.watch" if s.r0 else "first.check"), *acted[2:])
     if any(acted):
-        return sentences(*acted, caution)
+        return sentences(acted[0] or sentences(*acted), caution)
     return sentences(_by_share(s), _lever(s))
 
 
@@ -34,8 +34,8 @@ def _by_share(s: Subject) -> Markup:
     say, top = s.say, leaders(s.share)
     if np.isfinite(s.share).sum() == 1:
         return (
-            say("first.single", share=say.percent(1 - 1 / s.r0))
-            if side(s.r0) == "above"
+            say("first.single", share=say.at_least(1 - 1 / s.r0))
+            if side(s.r0) == "above" and not s.unsettled
             else say("first.edge")
         )
     if top.alike:
@@ -98,10 +98,10 @@ def target_verdict(s: Subject, target: Target) -> Markup:
     if target.coverage == 0:
         return say("target.needless")
     if target.sufficient:
-        return say("target.enough", coverage=say.percent(target.coverage), **parts)
+        return say("target.enough", coverage=say.at_least(target.coverage), **parts)
     if np.isinf(target.number):
         return say("target.never", r0=say.ratio(target.r0_remaining), **parts)
-    return say("target.too_weak", needed=say.percent(1 - 1 / target.number), **parts)
+    return say("target.too_weak", needed=say.at_least(1 - 1 / target.number), **parts)
 
 
 def best_scenario(s: Subject, scenarios: Scenarios) -> Markup:

@@ -17,7 +17,7 @@ from metanet.report.tables import Column, Table
 _FOLDERS = re.compile(
     r"""(?:^|(?<=[\s'"(=]))(?:[A-Za-z]:[\\/]+|\\\\+|~?/)(?:(?!\s)(?:(?!\.\w{2,8}[\s,;:'")])[^\\/\n])+[\\/]+)+"""
 )
-_WITH_NOTES = ("transmission", "fit", "comparison", "scenarios", "target", "plan")
+_WITH_NOTES = ("transmission", "fit", "comparison")  # the page itself says all that the others' notes do
 
 
 def without_folders(text: str) -> str:
@@ -48,10 +48,9 @@ def _plain(value: Any) -> Any:
 def parameter_table(s: Subject) -> Table:
     say, names = s.say, list(s.origins)
     columns = {
-        "parameter": [say.name(name) for name in names],
+        "parameter": [name if say.name(name) == name else f"{say.name(name)} [{name}]" for name in names],
         "value": [_value(s, name) for name in names],
         "source": [say.plain(f"source.{origin_of(s, name)}") for name in names],
-        "key": names,
     }
     found = [Column(say.plain(f"appendix.{key}"), values) for key, values in columns.items()]
     return Table(say.plain("appendix.parameters"), found)
@@ -68,14 +67,19 @@ def _value(s: Subject, name: str) -> str:
     return " ".join(filter(None, [amount, unit, varies]))
 
 
+def model_notes(s: Subject) -> list[tuple[str, str]]:
+    """The model's description and source, each with its language: unknown for a user's own."""
+    given = filter(None, [s.system.model.description, s.system.model.declared.source])
+    found = [(text, s.say.translated("model", text)) for text in given]
+    return [(known or without_folders(text), s.say.lang if known else "") for text, known in found]
+
+
 def notes(s: Subject) -> list[str]:
-    """In English, as the model, the readers and the analyses wrote them."""
-    model = s.system.model
-    found = [
-        model.description,
-        f"Source of the model: {model.declared.source}." if model.declared.source else "",
-    ]
-    found += [*s.system.notes, *s.content.notes]
+    """What the readers and the analyses wrote, in English, and the page does not say in its own words."""
+    own = [str(note) for note in s.system.network.attributes.get("notes", ())]
+    restated = set(s.system.notes).difference(own)
+    found = [*own, *s.content.notes]
     for name in _WITH_NOTES:
         found += getattr(getattr(s.content, name), "notes", [])
-    return list(dict.fromkeys(without_folders(str(note)) for note in found if note))
+    kept = [note for note in found if note not in restated and not s.say.translated("caveat", note)]
+    return list(dict.fromkeys(map(without_folders, kept)))

@@ -39,7 +39,7 @@ class Classes:
 
 
 def classes_for(values: Array, scale: str, say: Wording, *, percent: bool = False) -> Classes:
-    """``scale`` is ``"r0"`` (blue up to 1, red above), ``"day"`` (early is dark), ``"log"`` or ``"amount"``."""
+    """``scale`` is ``"r0"`` (blue up to 1, red above), ``"day"`` (early is dark), ``"log"``, or else an amount."""
     known = values[np.isfinite(values)]
     if scale != "day":
         known = known[known != 0]
@@ -47,11 +47,12 @@ def classes_for(values: Array, scale: str, say: Wording, *, percent: bool = Fals
     if scale == "r0":
         above = _edges(np.append(known[known > 1], 1), 4, skewed=known.max(initial=0) > 12)
         edges = [0.5, 1.0, *(edge for edge in above if edge > 1)]
-        colours = _BLUES + _shades("OrRd", 0.42, 1.0, len(edges) - 1)
+        colours = _BLUES + _shades("OrRd", 0.42, 0.92, len(edges) - 1)
     else:
-        skewed = scale == "amount" and len(known) > 4 and np.quantile(known, 0.75) < known.max() / 8
-        edges = _edges(known, _MOST, skewed=scale == "log" or bool(skewed and known.min() > 0))
-        colours = _shades("YlOrBr", *((0.95, 0.14) if scale == "day" else (0.14, 0.95)), len(edges) + 1)
+        skewed = scale != "day" and len(known) > 4 and np.quantile(known, 0.75) < known.max() / 8
+        skewed = scale == "log" or (skewed and known.min() > 0)
+        edges = _edges(known, _MOST, skewed=bool(skewed), span=1e5 if scale == "count" else 200)
+        colours = _shades("YlOrBr", *((0.88, 0.12) if scale == "day" else (0.12, 0.88)), len(edges) + 1)
     if edges:
         labels = [say.plain("legend.up_to").format(shown(edges[0]))]
         labels += [f"{shown(low)} – {shown(high)}" for low, high in pairwise(edges)]
@@ -62,15 +63,18 @@ def classes_for(values: Array, scale: str, say: Wording, *, percent: bool = Fals
     return Classes(edges, [MISSING, NONE, *colours], [missing, shown(0), *labels], scale != "day")
 
 
-def _edges(values: Array, most: int, *, skewed: bool) -> list[float]:
-    """Round numbers between the least and the greatest value. None if they differ only by rounding."""
+def _edges(values: Array, most: int, *, skewed: bool, span: float = 200) -> list[float]:
+    """Round numbers between the least and the greatest value. None if they are all but equal.
+
+    Skewed values get equal ratios, but no colour is spent on those over ``span`` times under the greatest.
+    """
     if not len(values) or np.ptp(values) <= 1e-3 * abs(values).max():
         return []
     low, high = values.min(), values.max()
     ticks = np.asarray(MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high))
     if skewed and high > 10 * low:
         powers = 10.0 ** np.arange(np.ceil(np.log10(high)) - 7, np.ceil(np.log10(high)))
-        floor = max(low, np.quantile(values, 0.1))
+        floor = max(low, np.quantile(values, 0.1), high / span)
         for steps in [1, 2, 5], [1, 3], [1]:
             ticks = np.outer(powers, steps).ravel()
             if ((ticks > floor) & (ticks < high)).sum() < most:

@@ -16,7 +16,7 @@ from metanet.report.section import Section
 from metanet.report.sites import leaders
 from metanet.report.subject import Subject
 from metanet.report.tables import Column, Table
-from metanet.report.wording import THRESHOLD, sentences
+from metanet.report.wording import sentences
 
 _LISTED = 10
 
@@ -29,10 +29,19 @@ def outbreak(s: Subject) -> Section | None:
     if run is not None:
         paragraphs += [sentences(_start(s, run), _size(s, run), _peak(s, run)), _worst(s, run)]
         if kept := [name for name in (INCIDENCE, *prevalent(s.system.model)) if name in run.keys()]:  # noqa: SIM118
-            pictures.append(picture(say("run.curves"), plot.curves, run, kept[0], lang=say.lang))
+            pictures.append(
+                picture(
+                    say("run.curves" if len(s.system.groups) > 1 else "run.curve"),
+                    plot.curves,
+                    run,
+                    kept[0],
+                    lang=say.lang,
+                )
+            )
     if content.bands is not None:
         pictures.append(picture(say("run.bands"), _bands, content.bands, content.bands_of, say.words))
-    return Section("run", [*paragraphs, _endemic(s), say("run.caution")], pictures=pictures)
+    endemic = say("run.endemic", n=s.endemic) if s.endemic else ""
+    return Section("run", [*paragraphs, endemic, say("run.caution")], pictures=pictures)
 
 
 def _start(s: Subject, run: Run) -> Markup:
@@ -65,11 +74,6 @@ def _worst(s: Subject, run: Run) -> str:
     return s.ranking("run.worst", top, cases, s.say.count) if len(s.sites) > 1 else ""
 
 
-def _endemic(s: Subject) -> str:
-    state = s.content.equilibrium
-    return s.say("run.endemic", n=365 * state.incidence.sum()) if state is not None and state.endemic else ""
-
-
 def _bands(bands: pd.DataFrame, name: str, words: Words, *, ax: Any) -> None:
     ax, bands = canvas.Page(ax).ax, timeline.daily(bands, name).sort_index(axis="columns")
     levels, entries = bands.columns, list[tuple[Any, str]]()
@@ -88,11 +92,10 @@ def seasons(s: Subject) -> Section | None:
     if (monthly := s.content.monthly_r0) is None:
         return None
     say = s.say
-    hot = [(s.sites.combined(local, "mean") > 1 + THRESHOLD).sum() for _, local in monthly.r0_local.items()]
     columns = [
         Column(say.plain("seasons.month"), [say.month(label).capitalize() for label in monthly.r0.index]),
         Column(say.name("r0"), monthly.r0.to_numpy(), say.ratio, bars=True),
-        Column(say.plain("seasons.hot"), np.array(hot), say.count),
+        Column(say.plain("seasons.hot"), s.hot_by_month, say.count),
     ]
     whole = say("seasons.whole", r0=say.ratio(s.r0)) if s.periodic else ""
     table = Table(say.plain("seasons.caption"), columns[: 2 + (len(s.sites) > 1)])
@@ -111,12 +114,16 @@ def networks(s: Subject) -> Section | None:
         Column(say.plain("networks.network"), list(map(say.words.name, summary.index))),
         Column(say.name("r0"), summary["r0"].to_numpy(), say.ratio, bars=True),
         Column(say.name("infections"), summary["cases"].to_numpy(), say.count),
-        Column(say.name("peak_day"), summary["peak_day"].to_numpy(), say.count),
+        Column(say.plain("networks.peak"), summary["peak"].to_numpy(), say.count),
         Column(say.plain("networks.away"), summary["away"].to_numpy(), say.percent),
     ]
     low, high = (say.ratio(end) for end in (summary["r0"].min(), summary["r0"].max()))
     lead = say("networks.same" if low == high else "networks.lead", n=len(summary), low=low, high=high)
-    paragraphs = [lead, sentences(_agreement(s, found.agreement), _leading(s, found.leaders))]
+    paragraphs = [
+        lead,
+        sentences(_agreement(s, found.agreement), _leading(s, found.leaders)),
+        _null(s, found.null),
+    ]
     drawn = found.r0_by_away.notna().any(axis=None)
     panels = 1 + int(found.null["median"].notna().any())
     chart = (
@@ -124,6 +131,13 @@ def networks(s: Subject) -> Section | None:
     )
     table = Table(say.plain("networks.caption"), columns)
     return Section("networks", [*paragraphs, _on_map(s, found.risk)], [table], chart)
+
+
+def _null(s: Subject, null: pd.DataFrame) -> str:
+    if not (null["high"] > null["low"] * (1 + 1e-6)).any():
+        return ""
+    outside = [Markup("<b>{}</b>").format(s.say.words.name(name)) for name in null.index[null["outside"]]]
+    return s.say("networks.matters", names=s.say.listed(outside)) if outside else s.say("networks.chance")
 
 
 def _agreement(s: Subject, agreement: pd.DataFrame) -> str:
@@ -149,7 +163,11 @@ def sensitivities(s: Subject) -> Section | None:
     if (found := s.content.sensitivity) is None:
         return None
     say, values = s.say, found.to_numpy(float).round(9)
-    order = [k for k in np.argsort(-np.nan_to_num(abs(values)), kind="stable").tolist() if values[k] != 0]
+    order = [
+        k
+        for k in np.argsort(-np.nan_to_num(abs(values)), kind="stable").tolist()
+        if not abs(values[k]) < 0.005
+    ]
     columns = [
         Column(say.plain("appendix.parameter"), list(map(say.name, found.index))),
         Column(say.plain("sensitivity.change"), values, lambda x: _signed(s, x), bars=True),
@@ -182,7 +200,7 @@ def uncertainty(s: Subject) -> Section | None:
 
     def spans(name: str, shown: Any) -> list[str]:
         pairs = zip(map(shown, risk[f"{name}_low"]), map(shown, risk[f"{name}_high"]), strict=True)
-        return [low if low == high else f"{low} – {high}" for low, high in pairs]
+        return [low if low == high else f"{low}\u2060–\u2060{high}" for low, high in pairs]
 
     columns = [
         Column(say.plain("table.place"), timeline.node_names(s.system, risk.index)),

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from metanet import plot
 from metanet.inference.transmission import REASONS
@@ -14,7 +15,7 @@ from metanet.report.subject import Subject
 from metanet.report.tables import Column, Table
 from metanet.report.wording import sentences
 
-_LISTED = 15
+_LISTED, _FITS = 15, 3
 _ESTIMATE = re.compile(
     r"(?P<initial>initial )?(?P<name>\w+)(?P<factor> factor)?(?:\[(?P<place>.*)\])?", re.DOTALL
 )
@@ -73,8 +74,26 @@ def fit(s: Subject) -> Section | None:
         ),
     ]
     table = Table(say("fit.caption", level=say.percent(found.level)), columns)
-    paragraphs = [sentences(say(f"fit.{found.likelihood}"), quality, lead), *confounded, say("fit.caution")]
-    return Section("fit", paragraphs, [table], [picture(say("fit.chart"), plot.fit, found, lang=say.lang)])
+    paragraphs = [
+        sentences(say(f"fit.{found.likelihood}"), quality, lead),
+        *confounded,
+        _on_bound(s, found.estimates),
+        say("fit.caution"),
+    ]
+    places = found.to_frame()["place"].nunique()
+    caption = sentences(say("fit.chart"), say("fit.some", n=_FITS, total=places) if places > _FITS else "")
+    panels = min(max(places, 2), _FITS)  # one place has its force of infection too
+    return Section(
+        "fit", paragraphs, [table], [picture(caption, plot.fit, found, panels=panels, lang=say.lang)]
+    )
+
+
+def _on_bound(s: Subject, estimates: pd.DataFrame) -> str:
+    """An estimate is at an end of its own interval only where a bound stopped the search."""
+    value, low, high = estimates[["estimate", "low", "high"]].to_numpy().T
+    ended = np.minimum(value - low, high - value) < 1e-6 * np.minimum(high - low, abs(value))
+    names = [s.say("page.quoted", text=_estimate(s, label)) for label in estimates.index[ended]]
+    return s.say("fit.bound", names=s.say.listed(names)) if names else ""
 
 
 def _estimate(s: Subject, label: str) -> str:

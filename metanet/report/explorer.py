@@ -72,8 +72,7 @@ def _partners(matrix: sparse.csr_array, possible: Any = True) -> list[list[Any] 
 def _outbreak(s: Subject, frames: Frames) -> dict[str, Any]:
     people = s.sites.inhabited(s.sites.humans)
     rates = frames.values * PER / people[:, None]
-    least = np.nanmax(rates, initial=0) / 1000  # so that the colours are not spent on traces
-    classes = classes_for(np.where(rates > 0, np.maximum(rates, least), rates), "log", s.say)
+    classes = classes_for(rates, "log", s.say)
     return {
         "label": s.say.plain(f"label.{frames.name}_rate"),
         "meaning": s.say.plain(f"meaning.{frames.name}_rate"),
@@ -93,6 +92,10 @@ def _short(value: float, digits: int = 3) -> float:
     return int(rounded) if rounded.is_integer() else rounded
 
 
+def _half_width(text: str) -> int:
+    return int(LETTER * sum(0.39 if letter.isupper() else 0.32 for letter in text))
+
+
 def labels(s: Subject, measure: Measure, shapes: Shapes) -> list[Label]:
     """The names of the leading places, where they do not overlap."""
     found: list[Label] = []
@@ -101,11 +104,9 @@ def labels(s: Subject, measure: Measure, shapes: Shapes) -> list[Label]:
             continue
         name, (x, y) = s.sites.names[site], shapes.anchors[site]
         text = name if len(name) <= 28 else name[:27] + "…"
-        half = int(0.3 * LETTER * len(text))
+        half = _half_width(text)
         x = min(max(x, half), shapes.width - half)
         y -= shapes.radius + LETTER // 4 if site in shapes.points else -LETTER // 3
-        if all(
-            abs(y - o.y) > 1.2 * LETTER or abs(x - o.x) > half + 0.3 * LETTER * len(o.text) for o in found
-        ):
+        if all(abs(y - o.y) > 1.2 * LETTER or abs(x - o.x) > half + _half_width(o.text) for o in found):
             found.append(Label(text, x, y))
     return found

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from metanet.plot.canvas import beneath, figure, wrapped
 
-_WIDTH, _PANEL, _LINE = 4.5, 2.7, 0.2  # inches
+_WIDTH, _PANEL, _LINE = 4.1, 2.5, 0.2  # inches
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
@@ -33,7 +33,7 @@ def picture(
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "metanet"}):
         sheet.savefig(out, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
     encoded = base64.b64encode(_NOT_XML.sub("", out.getvalue()).encode(errors="replace")).decode()
-    width, height = (sheet.get_size_inches() * 120).round().astype(int).tolist()
+    width, height = (sheet.get_size_inches() * 125).round().astype(int).tolist()
     return Picture(f"data:image/svg+xml;base64,{encoded}", caption, width, height)
 
 
@@ -41,6 +41,8 @@ def _stack(sheet: Figure, panels: int | None) -> None:
     """The first ``panels`` one under another, each with its legend below it."""
     for ax in sheet.axes[len(sheet.axes[:panels]) :]:
         ax.remove()
+    if sheet.get_supxlabel():  # wrapped for a wider figure; the page says the same in its text
+        sheet.supxlabel("")
     grid = sheet.add_gridspec(len(sheet.axes), 1)
     for row, ax in enumerate(sheet.axes):
         ax.set_subplotspec(grid[row])

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
+from metanet.engine.curves import YEAR
 from metanet.engine.results import names
 from metanet.models.program import Array
 from metanet.report.classes import Classes, classes_for
@@ -43,9 +45,8 @@ class Measure:
 
     @cached_property
     def classes(self) -> Classes:
-        scale = self.kind if self.kind in ("r0", "day") else "amount"
         values = self.values if self.scaled_as is None else self.scaled_as
-        return classes_for(values, scale, self.say, percent=self.kind == "percent")
+        return classes_for(values, self.kind, self.say, percent=self.kind == "percent")
 
     def leading(self, most: int) -> list[int]:
         """The highest, or the earliest. None if they are all alike."""
@@ -56,7 +57,8 @@ class Measure:
 
 
 def measures(s: Subject) -> list[Measure]:
-    found = [*_risk(s), *_outbreak(s), *_cases(s), *_variants(s), *_inputs(s)]
+    """The first is the one that the map opens on."""
+    found = [*_cases(s), *_risk(s), *_outbreak(s), *_variants(s), *_inputs(s)]
     return [measure for measure in found if np.isfinite(measure.values).any()]
 
 
@@ -73,7 +75,7 @@ def _risk(s: Subject) -> Iterator[Measure]:
         chance = s.sites.inhabited(combined(content.outbreak_probability, "mean"))
         yield Measure(say, "outbreak_probability", chance, "percent", "risk")
     if content.equilibrium is not None and content.equilibrium.endemic and content.transmission is None:
-        yield Measure(say, "endemic", 365 * combined(content.equilibrium.incidence, "sum"), "count", "risk")
+        yield Measure(say, "endemic", YEAR * combined(content.equilibrium.incidence, "sum"), "count", "risk")
 
 
 def _outbreak(s: Subject) -> Iterator[Measure]:
@@ -86,8 +88,9 @@ def _outbreak(s: Subject) -> Iterator[Measure]:
 
 def _cases(s: Subject) -> Iterator[Measure]:
     say, content, combined = s.say, s.content, s.sites.combined
-    if content.transmission is not None:
+    if content.transmission is not None and s.acquired is not None:
         table = content.transmission.to_frame()
+        yield Measure(say, "acquired", s.acquired, "count", "cases")
         yield Measure(say, "reported", combined(table["observed"], "sum"), "count", "cases")
         yield Measure(say, "exported", combined(table["exported"], "sum"), "count", "cases")
         fitted = combined(table["fitted"], "sum")
@@ -95,13 +98,13 @@ def _cases(s: Subject) -> Iterator[Measure]:
         yield Measure(
             say, "share_imported", imported / np.where(fitted > 0, fitted, np.nan), "percent", "cases"
         )
-    if content.plan is not None:
-        yield Measure(say, "coverage", combined(content.plan.coverage, "mean"), "percent", "control")
 
 
 def _variants(s: Subject) -> Iterator[Measure]:
     say, content = s.say, s.content
-    families = []
+    if content.plan is not None:
+        yield Measure(say, "coverage", s.sites.combined(content.plan.coverage, "mean"), "percent", "control")
+    families: list[tuple[str, Kind, str, pd.DataFrame, Callable[[Any], str]]] = []
     if content.scenarios is not None:
         families.append(("averted", "count", "control", content.scenarios.averted, str))
     if content.monthly_r0 is not None:
@@ -113,7 +116,7 @@ def _variants(s: Subject) -> Iterator[Measure]:
             how: Literal["sum", "mean"] = "sum" if kind == "count" else "mean"
             values = np.array([s.sites.combined(column, how) for _, column in table.items()])
             for label, row in zip(table.columns, values, strict=True):
-                yield Measure(say, key, row, kind, group, name(label), values)  # type: ignore[arg-type]
+                yield Measure(say, key, row, kind, group, name(label), values)
 
 
 def _inputs(s: Subject) -> Iterator[Measure]:
@@ -124,11 +127,15 @@ def _inputs(s: Subject) -> Iterator[Measure]:
 
 
 def place_table(s: Subject, found: list[Measure]) -> Table:
-    """With the places that cause most risk first."""
+    """In the order of the first measure."""
     tabled = sorted((m for m in found if not m.variant), key=lambda m: m.key != "humans")
     columns = [Column(m.label, m.values, m.shown, m.kind == "percent") for m in tabled]
-    order = np.lexsort([-np.nan_to_num(s.share), -np.nan_to_num(s.caused, nan=-1)]).tolist()
-    return Table(s.say.plain("table.places"), [*_named(s, s.sites.names, s.sites.ids), *columns], order)
+    order = np.lexsort([-np.nan_to_num(s.share), -np.nan_to_num(found[0].values, nan=-1)]).tolist()
+    return Table(
+        s.say.plain("table.places"),
+        [*_named(s, names(s.system.network).iloc[s.sites.node].tolist(), s.sites.ids), *columns],
+        order,
+    )
 
 
 def group_table(s: Subject) -> Table | None:
@@ -146,9 +153,9 @@ def group_table(s: Subject) -> Table | None:
     return Table(say.plain("table.groups"), columns, np.argsort(-columns[-2].values, kind="stable").tolist())
 
 
-def _named(s: Subject, labels: list[str], ids: object, heading: str = "table.place") -> list[Column]:
+def _named(s: Subject, labels: list[str], ids: pd.Index, heading: str = "table.place") -> list[Column]:
     """Names, and codes if they say anything more."""
-    codes = list(map(str, ids))  # type: ignore[call-overload]
+    codes = list(map(str, ids))
     return [
         Column(s.say.plain(heading), labels),
         *[Column(s.say.plain("table.code"), codes)] * (codes != labels),

@@ -77,9 +77,10 @@ def _parameters(s: Subject) -> Iterator[tuple[str, Markup]]:
                 kinds.get(origin, "assumed"),
                 say(f"origin.{origin.replace(' ', '_')}", names=say.listed(names)),
             )
-    if s.system.curves:
-        varying = say.listed(map(say.within, dict(s.system.curves)))
-        yield "assumed", say("origin.varying", names=varying)
+    if varying := [
+        name for name in dict(s.system.curves) if not _tabled(s, name) or name in s.content.assumed
+    ]:
+        yield "assumed", say("origin.varying", names=say.listed(map(say.within, varying)))
 
 
 def _assumed_abundance(s: Subject, name: str) -> Markup:

@@ -69,6 +69,7 @@ def render(content: Content, lang: str = "en") -> str:
         parameters=appendix.parameter_table(s),
         inputs=[(appendix.file_name(name), checksum) for name, checksum in content.inputs.items()],
         settings=appendix.settings(content.settings),
+        model_notes=appendix.model_notes(s),
         notes=appendix.notes(s),
         style=style,
         script=script,

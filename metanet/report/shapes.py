@@ -21,7 +21,7 @@ class Shapes:
     width: int
     height: int
     paths: dict[int, str]  # by site, largest first so that none is hidden
-    points: list[int]  # the sites that are drawn as dots
+    points: set[int]  # the sites that are drawn as dots
     anchors: dict[int, list[int]]  # a point in every site that is drawn
     boxes: list[list[int]]  # x, y, width and height of each inset
     metres: float | None  # in one unit
@@ -29,7 +29,7 @@ class Shapes:
     @property
     def radius(self) -> int:
         """Of a dot."""
-        return int(SIZE * np.clip(0.14 / np.sqrt(len(self.points) or 1), 0.003, 0.016))
+        return int(SIZE * np.clip(0.11 / np.sqrt(len(self.points) or 1), 0.003, 0.016))
 
 
 def shapes_of(sites: Sites) -> Shapes | None:
@@ -57,7 +57,7 @@ def shapes_of(sites: Sites) -> Shapes | None:
         width,
         height,
         {site: _path(placed(np.asarray(path.vertices)), path.codes) for site, path in largest},
-        drawn[atlas.points].tolist(),
+        set(drawn[atlas.points].tolist()),
         dict(zip(drawn.tolist(), placed(atlas.anchors).tolist(), strict=True)),
         np.hstack([corners[0], corners[1] - corners[0]]).tolist(),
         None if atlas.km is None else float(atlas.km * 1000 * unit),

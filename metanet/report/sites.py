@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from metanet.engine.results import names
 from metanet.engine.system import System
 from metanet.models.program import Array
 from metanet.network.source import as_index
-from metanet.plot.timeline import node_names
 
 _TIED = 1e-6
 _ALIKE = 0.005  # a spread under this share of the largest value ranks nothing
@@ -24,7 +24,9 @@ class Sites:
         self.node, self.of_node = np.unique(home, return_inverse=True)
         self.of_group = self.of_node[network.group_at]
         self.ids = network.nodes[self.node]
-        self.names = node_names(system, self.ids)
+        given = names(network).iloc[self.node]
+        twins = zip(given, self.ids, given.duplicated(keep=False), strict=True)
+        self.names = [f"{name} [{node}]" if twin else name for name, node, twin in twins]  # () holds a value
         self.stratified = len(self.node) < len(home)
         self.homeless = not housed.all()  # then some sites are groups of people, and not places
         self._people = network.by_node(system.value("humans"), "group")

@@ -1,6 +1,7 @@
 """A study's results by place, with the words to speak of them."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,8 +9,10 @@ import pandas as pd
 from markupsafe import Markup
 from scipy import sparse
 
+from metanet.engine.curves import YEAR
 from metanet.engine.notes import origins
 from metanet.models.program import Array
+from metanet.network.source import as_index
 from metanet.report.content import Content
 from metanet.report.sites import Leaders, Sites
 from metanet.report.wording import THRESHOLD, Wording, side
@@ -30,9 +33,11 @@ class Subject:
         self.r0 = content.r0 if content.periodic_r0 is None else content.periodic_r0  # the one that decides
         self.periodic = bool(self.system.curves) and content.periodic_r0 is not None
         self.unsettled = bool(self.system.curves) and not self.periodic  # R0 is only that of one day
-        endemic = content.equilibrium is not None and content.equilibrium.endemic
-        self.persists = endemic and side(self.r0) == "below" and not self.system.curves
-        self.origins = origins(self.system)
+        yearly = 0 if content.equilibrium is None else YEAR * content.equilibrium.incidence.sum()
+        self.endemic = float(f"{yearly:.3g}")  # infections a year, to no more figures than they deserve
+        self.persists = self.endemic > 0 and side(self.r0) == "below" and not self.system.curves
+        seasonless = tuple((name, curve) for name, curve in self.system.curves if not curve.relative)
+        self.origins = origins(replace(self.system, curves=seasonless))  # a factor in time gives no value
 
     @cached_property
     def matrix(self) -> sparse.csr_array | None:
@@ -46,6 +51,22 @@ class Subject:
             return None
         return self.sites.inhabited((self.matrix - sparse.diags_array(self.matrix.diagonal())).sum(axis=0))
 
+    @cached_property
+    def acquired(self) -> Array | None:
+        """The reported cases a year that are caught in each place, if the system was calibrated to them."""
+        if self.content.transmission is None:
+            return None
+        entries = self.content.transmission.acquired
+        sites = self.sites.of_node[self.system.nodes.get_indexer(as_index(entries["patch"].tolist()))]
+        cases = np.bincount(sites, entries["cases"], len(self.sites))
+        return np.where(cases < 0.5, 0, cases)
+
+    @cached_property
+    def hot_by_month(self) -> Array:
+        """How many places have a local R0 above 1."""
+        months = self.content.monthly_r0.r0_local.items()  # type: ignore[union-attr]
+        return np.array([(self.sites.combined(local, "mean") > 1 + THRESHOLD).sum() for _, local in months])
+
     def named(
         self,
         sites: Iterable[int],
@@ -57,7 +78,9 @@ class Subject:
         sites, shown = list(sites), shown or self.say.ratio
         items = [Markup("<b>{}</b>").format(self.sites.names[site]) for site in sites[:most]]
         if values is not None:
-            items = [item + f" ({shown(values[site])})" for item, site in zip(items, sites, strict=False)]
+            items = [
+                item + f"\u00a0({shown(values[site])})" for item, site in zip(items, sites, strict=False)
+            ]
         if more := len(sites) - len(items):
             items.append(self.say("page.more", n=more))
         return self.say.listed(items)

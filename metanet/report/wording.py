@@ -25,7 +25,7 @@ _I_SOUND = re.compile(r"h?[ií](?![aeoáéó])", re.IGNORECASE)
 @cache
 def phrases() -> dict[str, list[str]]:
     """Every phrase by its key, which is ``table.name``."""
-    found = {}
+    found: dict[str, list[str]] = {}
     for file in files("metanet.report").joinpath("phrases").iterdir():
         if file.name.endswith(".toml"):
             for table, entries in tomllib.loads(file.read_text(encoding="utf-8")).items():
@@ -64,6 +64,11 @@ class Wording:
     def known(self, table: str, key: str) -> str:
         """The phrase for ``key`` if ``table`` has one, and otherwise ``key`` itself."""
         return self.plain(f"{table}.{key}") if f"{table}.{key}" in phrases() else key
+
+    def translated(self, table: str, english: str) -> str | None:
+        """The phrase of ``table`` whose English is exactly ``english``, if there is one."""
+        found = self.table(table).items()
+        return next((text for key, text in found if phrases()[f"{table}.{key}"][0] == english), None)
 
     def table(self, table: str) -> dict[str, str]:
         prefix = f"{table}."
@@ -123,6 +128,10 @@ class Wording:
             return f">{self.words.fixed(99.9, 1)}{sign}"
         exact = abs(value) < 9.95 or 99.5 <= value < 100
         return self._finite(value, int(exact and round(value, 1) % 1 != 0)) + sign
+
+    def at_least(self, share: float) -> str:
+        """A percentage that must be reached, so rounded up."""
+        return self.words.percent(math.ceil(1000 * share - 1e-6) / 1000)
 
     def _finite(self, value: float, decimals: int) -> str:
         return self.words.fixed(value, decimals) if math.isfinite(value) else self.words.number(value)

@@ -17,7 +17,7 @@ function ranking(view, choose) {
 }
 
 function details(site, choose) {
-  const code = data.ids[site] === data.names[site] ? "" : html("small", {}, data.ids[site]);
+  const code = data.names[site] === data.ids[site] || data.names[site].endsWith(`[${data.ids[site]}]`) ? "" : html("small", {}, data.ids[site]);
   const heading = html("h3", {}, html("bdi", {}, data.names[site]), " ", code);
   const figures = data.measures.filter((m) => m.main).map((m) => plainRow(m.label, m.texts[site]));
   return [

@@ -44,6 +44,7 @@ function explore() {
     if (site !== null) panel.replaceChildren(...details(site, visit));
     panel.scrollTop = 0;
     follow();
+    if (site !== null && data.names.length > 1) panel.firstChild.scrollIntoView({ block: "nearest" }); // on a phone
   }
 
   // As `choose`, from a control that is not the map: the view and the keyboard's focus follow.
@@ -66,6 +67,7 @@ function explore() {
   });
   if (map) byId("explore").append(arrowheads());
   show();
+  if (data.names.length === 1) choose(0);
 }
 
 document.documentElement.classList.add("live");

@@ -1,6 +1,6 @@
 // The interactive map: Leaflet on a flat plane, with the shapes read from the still map.
 
-const OUTLINE = { color: "#6b7480", weight: 0.5, fillOpacity: 1, smoothFactor: 0 };
+const OUTLINE = { color: "#2b2b2b", opacity: 0.55, weight: 0.5, fillOpacity: 1, smoothFactor: 0 };
 const FLOWS = { sources: "#0b5ea8", targets: "#1a1a1a" };
 const NAMES_AT_FIRST = 6;
 
@@ -26,6 +26,8 @@ class PlaceMap {
     this.leading = [];
     this.chosen = null;
     this.describe = describe;
+    this.ruler = html("canvas").getContext("2d");
+    this.ruler.font = `600 0.72rem ${getComputedStyle(document.body).fontFamily}`;
     byId("map").style.aspectRatio = `${width} / ${height}`;
     this.map = L.map("map", {
       crs: { ...L.CRS.Simple, distance: (a, b) => data.metres * L.CRS.Simple.distance(a, b) },
@@ -33,6 +35,7 @@ class PlaceMap {
       minZoom: -10,
       maxZoom: 1,
       zoomSnap: 0,
+      zoomAnimation: !matchMedia("(prefers-reduced-motion: reduce)").matches,
       zoomControl: false,
       attributionControl: false,
       scrollWheelZoom: false,
@@ -56,10 +59,11 @@ class PlaceMap {
     }
     this.tip = L.tooltip({ direction: "top", offset: [0, -8], opacity: 1 });
     this.layers = new Map();
+    const scale = Math.max(2 ** this.map.getZoom(), 0.022); // pixels in a unit, but enough for a finger
     for (const [site, node] of this.stills) {
       const layer = node.hasAttribute("d")
         ? L.polygon(rings(node.getAttribute("d")), OUTLINE)
-        : L.circleMarker(point(data.anchors[site]), { ...OUTLINE, radius: Math.max(3, node.getAttribute("r") / 32) });
+        : L.circleMarker(point(data.anchors[site]), { ...OUTLINE, radius: Math.max(3, node.getAttribute("r") * scale) });
       layer.on("mousemove", (event) => this.hover(site, event.latlng));
       layer.on("mouseout", () => this.hover(null));
       layer.on("click", () => choose(site));
@@ -124,14 +128,14 @@ class PlaceMap {
     const taken = [];
     this.names.clearLayers();
     for (const site of new Set([...first.filter(inView), ...(visible.length <= 40 ? visible : [])])) {
-      const at = point(data.anchors[site]);
-      const { x, y } = this.map.latLngToContainerPoint(at);
-      const half = 3.6 * Math.min(data.names[site].length, 28) + 3;
+      const half = Math.min(this.ruler.measureText(data.names[site]).width, 208) / 2 + 4;
+      const spot = this.map.latLngToContainerPoint(point(data.anchors[site]));
+      const [x, y] = [Math.max(half, Math.min(spot.x, this.map.getSize().x - half)), spot.y];
       if (taken.some((other) => Math.abs(other.x - x) < other.half + half && Math.abs(other.y - y) < 16)) continue;
       taken.push({ x, y, half });
       const className = this.layers.get(site) instanceof L.CircleMarker ? "name raised" : "name";
       const icon = L.divIcon({ html: html("span", {}, data.names[site]), className, iconSize: [0, 0] });
-      L.marker(at, { icon, interactive: false, keyboard: false }).addTo(this.names);
+      L.marker(this.map.containerPointToLatLng([x, y]), { icon, interactive: false, keyboard: false }).addTo(this.names);
     }
   }
 
@@ -140,7 +144,7 @@ class PlaceMap {
     this.marks.clearLayers();
     this.chosen = null;
     if (this.layers.has(site)) {
-      const style = { renderer: this.overlay, interactive: false, fill: false, color: "#1a1a1a", weight: 2.5 };
+      const style = { renderer: this.overlay, interactive: false, fill: false, color: "#1a1a1a", weight: 2 };
       const layer = this.layers.get(site);
       const outline = layer.getLatLngs
         ? L.polygon(layer.getLatLngs(), style)
