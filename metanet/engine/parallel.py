@@ -15,7 +15,7 @@ from itertools import islice
 from numbers import Integral
 from typing import Any, TypeAlias, TypeVar
 
-from metanet._errors import InputError, MetanetError
+from metanet._errors import InputError, MetanetError, warn
 from metanet._progress import progress
 
 Task = TypeVar("Task")
@@ -166,6 +166,9 @@ def _on_processes(
 def _on_dask(function: Callable[..., Any], packed: bytes, client: Any) -> Iterator[tuple[_Submit, int]]:
     from distributed import KilledWorker
 
+    if client.status != "running":
+        raise InputError("The Dask client is not connected to a scheduler. Open a new one.")
+
     # Scattered data dies with its worker. The scheduler can run a task again, so the data goes as one.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -181,6 +184,10 @@ def _on_dask(function: Callable[..., Any], packed: bytes, client: Any) -> Iterat
         raise MetanetError(
             "One task ended every worker that tried it. Give the workers more memory, and the same version "
             "of metanet as this machine."
+        ) from error
+    except CancelledError as error:
+        raise MetanetError(
+            "The Dask scheduler stopped, or cancelled the work. Check it, and run again."
         ) from error
     finally:
         held.release()
@@ -204,6 +211,8 @@ def open_executor(workers: int | None = None, scheduler: str | None = None) -> I
         ) from None
     if scheduler is not None:
         with _join(scheduler) as client:
+            if not client.nthreads():
+                warn(f"The scheduler at {scheduler} has no workers. The work will wait until one joins it.")
             yield client
         return
     # Without a dashboard the scheduler still serves a few pages, by default on every interface.

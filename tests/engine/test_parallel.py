@@ -125,6 +125,16 @@ def test_dask_survives_a_killed_worker(system, small_batches, monkeypatch):
             assert list(run_tasks(operator.add, [(len, "x")], shared=(1,), executor=joined)) == [
                 (1, len, "x")
             ]
+        with pytest.raises(mn.MetanetError, match="not connected"):
+            surface(system, executor=joined)
+
+        def submit_and_cancel(*arguments, **options):
+            (future := submit(*arguments, **options)).cancel()
+            return future
+
+        monkeypatch.setattr(client, "submit", submit_and_cancel)
+        with pytest.raises(mn.MetanetError, match="cancelled the work"):
+            surface(system, executor=client)
 
 
 def test_command_line_options(monkeypatch):
