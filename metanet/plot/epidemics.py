@@ -78,8 +78,8 @@ def trajectories(
     in a dict go by their keys, and ``label`` says what those are. Numbers run from light to dark.
 
     >>> import networkx as nx, metanet as mn
-    >>> cali = nx.DiGraph(humans=100_000)
-    >>> cali.add_node("Cali")
+    >>> cali = nx.DiGraph()
+    >>> cali.add_node("Cali", humans=100_000)
     >>> runs = mn.ensemble(mn.assemble(cali, "ross_macdonald"), {"biting_rate": [0.5, 1, 2]}, initial={"I": 10})
     >>> ax = trajectories(runs, share=True)
     """

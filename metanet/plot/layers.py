@@ -22,6 +22,11 @@ _MOST_PANELS = 36
 _COUNTS = ("risk_received", "r0_share", "cases", "incidence", "peak", "humans", "vectors", "abundance")
 _CHANCES = ("coverage", "outbreak_probability", "arrived", "share_imported")
 _DAYS = ("arrival", "peak_day")  # the earliest leads
+_SCALES = {
+    **dict.fromkeys(ABOUT_ONE, "r0"),
+    **dict.fromkeys(_CHANCES + _DAYS, "linear"),
+    **dict.fromkeys(("abundance", "abundance_per_human"), "log"),
+}
 _COMBINED = {
     "mean": "{what}: mean of each place's groups, weighted by people.",
     "sum": "{what}: sum of each place's groups.",
@@ -51,9 +56,11 @@ class Layer:
         combine = combine or ("sum" if name in _COUNTS else "min" if name == "arrival" else "mean")
         by_node, what, self.early = places.by_node(table), words.name(name) or words("Value"), name in _DAYS
         self.values, chance = places.combined(by_node, combine), name in _CHANCES
-        scale = scale or ("r0" if name in ABOUT_ONE else "linear" if self.early or chance else None)
+        scale = scale or _SCALES.get(name)
         colours = scale_for(np.append(self.values, [0] * chance), scale, reverse=self.early)
-        self.scale = replace(colours, percent=chance)
+        beyond = [(self.values < colours.norm.vmin) & (self.values != 0), self.values > colours.norm.vmax]
+        extend = ("neither", "min", "max", "both")[beyond[0].any() + 2 * beyond[1].any()]
+        self.scale = replace(colours, percent=chance, extend=extend)
         self.notes = [words(_COMBINED[combine], what=what)] if places.shared(by_node) else []
         if lost := _lost(places, by_node):
             self.notes.append(words("Not drawn, for lack of a position: {count}.", count=lost))

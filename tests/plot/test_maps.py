@@ -203,6 +203,12 @@ def test_the_earliest_arrival_leads_and_the_rest_are_not_reached():
     assert sheet.axes[-1].get_legend().get_texts()[0].get_text() == "Not reached"
 
 
+def test_values_beyond_the_scale_are_shown_by_its_pointed_ends():
+    for values, pointed in ([0, 1, 2], 0), ([0, 1, np.inf], 1), ([1e-9, 1, np.inf], 2):
+        sheet = drawn(plot.choropleth, squares(), pd.Series(values, ["p0", "p1", "p2"]), scale="log")
+        assert len(sheet.axes[-1].patches) == pointed
+
+
 def test_several_maps_share_one_scale():
     table = pd.DataFrame({"a": np.arange(9), "b": 2 * np.arange(9)}, squares().index)
     sheet = drawn(plot.choropleth, squares(), table)
