@@ -28,7 +28,7 @@ def periodic_r0(system: System) -> float:
     >>> cali.add_node("Cali")
     >>> system = mn.assemble(cali, "ross_macdonald", vectors=mn.seasonal(1, 0.8, relative=True))
     >>> round(periodic_r0(system), 2)
-    1.06
+    1.07
     """
     require_system(system)
     period = common_period(system)

@@ -56,22 +56,27 @@ def _corners(problem: Problem, budget: float, most: int) -> list[Array]:
     identity = np.eye(len(problem.system.groups))
 
     def height(rank: Array) -> float:
-        coverage = _spent(problem, np.zeros(size), rank, budget)
+        coverage = _spent(problem, np.zeros(size), rank[:size], budget)
+        if len(rank) > size:
+            coverage *= rank[:size] < rank[size]
         if (key := coverage.round(9).tobytes()) not in seen:
             matrix = problem.response.operator(np.maximum(problem.left(coverage), problem.least)) @ identity
             seen[key] = Found(coverage, abs(np.linalg.eigvals(matrix)).max())
         return seen[key].r0
 
     by_id = np.argsort(np.argsort([str(node) for node in problem.system.patches]))
-    moves = list(permutations(range(size), 2))
+    if (
+        not problem.response.monotone
+    ):  # coverage may do harm, so one more entry in the order ends the spending
+        by_id = np.append(by_id, size)
+    moves = list(permutations(range(len(by_id)), 2))
     for _ in range(most):
-        rank = min((random.permutation(size)[by_id] for _ in range(3 * size)), key=height)
-        lowest = height(rank)
-        for k in random.permutation(len(moves))[:120]:
+        rank = min((random.permutation(len(by_id))[by_id] for _ in range(3 * size)), key=height)
+        for k in random.permutation(len(moves))[:100]:
             one, other = moves[k]
             swapped = np.where(rank == one, other, np.where(rank == other, one, rank))
-            if (value := height(swapped)) < lowest:
-                rank, lowest = swapped, value
+            moved = np.argsort(np.argsort(np.where(rank == one, other + np.sign(other - one) / 2, rank)))
+            rank = min(swapped, moved, rank, key=height)
     return [found.coverage for found in sorted(seen.values(), key=lambda found: found.r0)[:most]]
 
 

@@ -182,6 +182,15 @@ def test_a_life_cycle_must_last_the_year(cold_days, lasts):
     assert mn.periodic_r0(system) == pytest.approx(expected, rel=1e-5)
 
 
+def test_an_outbreak_repeats_when_infections_are_divided_by_it():
+    """The season is cold enough to stop transmission for months, at other times in each place."""
+    warmth = mn.seasonal({0: 21, 1: 19, 2: 20}, 6, peak={0: 0, 1: 60, 2: 300})
+    system = mn.assemble(graph_of(), "malaria", temperature=warmth).scaled({"humans": 1e12})
+    critical = system.scaled({"p_human": 1 / mn.periodic_r0(system)})
+    sick = mn.simulate(critical, 20 * 365, initial={"I": {0: 1e3}}, every=365, rtol=1e-9)["I"].to_numpy()
+    np.testing.assert_allclose(sick[-1] / sick[-2], 1, rtol=2e-4)
+
+
 def test_periods_that_fit_together():
     weekly = mn.timetable({0: 1, 5: 0.2}, period=10, relative=True)
     system = mn.assemble(graph_of(), "ross_macdonald", vectors_per_human=1, **UNIT).replace(

@@ -161,6 +161,27 @@ def test_slopes_against_differences(factor, kind):
     )
 
 
+@pytest.mark.parametrize("model", WITH_ABUNDANCE)
+def test_the_table_and_the_model_give_the_same_slopes(model):
+    problem, rng = (
+        Problem(assemble_quietly(random_graph(1, model, 5), model), 0.8, None),
+        np.random.default_rng(0),
+    )
+    left, (x, y) = rng.uniform(0.2, 1, problem.reach.shape[0]), rng.random((2, len(problem.system.groups)))
+    table, exact = (
+        way.apply(left, x)[1](y) for way in (problem.response, Exact(problem.system, problem.name))
+    )
+    assert problem.response.linear
+    np.testing.assert_allclose(np.concatenate(table), np.concatenate(exact), rtol=1e-8, atol=1e-14)
+
+
+def test_coverage_that_would_raise_r0_is_not_bought():
+    """R0 is 9 m / (1 + m)^2, so thinning helps below a density of 1 and harms far above it."""
+    found = mn.plan(apart([0.9, 9, 1, 12, 10, 0.8], model=SHAPES["humped"][0]), 1, efficacy=0.9)
+    assert found.r0 == pytest.approx(0.81, rel=1e-4)
+    assert found.cost < 0.6
+
+
 def test_mosquitoes_that_matter_beyond_their_patch():
     graph = places({0: 100, 1: 100}, [(0, 1, 0.3), (1, 0, 0.1)], vectors={0: 300, 1: 200})
     system = mn.assemble(graph, variant("exposure(m)"))

@@ -1,5 +1,6 @@
 import dataclasses
 import tomllib
+from itertools import pairwise
 
 import networkx as nx
 import numpy as np
@@ -30,7 +31,7 @@ def by_hand(action, start, end):
         return [*(new - recovery * sick), *(infected - carriers / 30 / f["shorten_lives"]), *new]
 
     x, rows, edges = np.array([10.0, 0, 0, 0, 0, 0]), [], sorted({0, 25, 50, 75, 90, start, end})
-    for a, b in zip(edges, edges[1:], strict=False):
+    for a, b in pairwise(edges):
         x[2] *= 0.4 if a == start and action == "remove_mosquitoes" else 1
         days, on = [*np.arange(np.ceil(a), b), b], start <= a < end
         *found, x = solve_ivp(lambda t, x, a=a, on=on: rates(a, x, on), (a, b), x, t_eval=days, rtol=1e-9).y.T

@@ -1,5 +1,6 @@
 import pickle
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -34,7 +35,7 @@ def by_hand(conditions, edges):
         return [*people, *(healthy * v["biting"] * 0.4 * (shares.T @ sick) / present - carriers / 30)]
 
     x, rows = [10, 0, 0, 0], []
-    for start, end in zip(edges, edges[1:], strict=False):
+    for start, end in pairwise(edges):
         days = [*np.arange(np.ceil(start), end), end]
         *found, x = solve_ivp(
             rates, (start, end), x, "DOP853", days, args=(start,), rtol=1e-11, atol=1e-11
