@@ -11,13 +11,14 @@ from metanet.engine.implicit import integrate_stiff
 from metanet.engine.initial import Counts, imported
 from metanet.engine.kernels import loops, stepper
 from metanet.engine.kernels.machine import Machine
+from metanet.engine.kernels.team import Team, team_of, team_size
 from metanet.engine.parallel import stop_if_abandoned
 from metanet.engine.request import Request, infected_humans
 from metanet.engine.run import ARRIVED, Digest, Run
 from metanet.engine.system import System
 from metanet.models.program import Array, Values, following
 
-FLOOR = 0.03  # of one individual: until a count first passes this, its error is relative to this
+FLOOR = 0.01  # of one individual: until a count first passes this, its error is relative to this
 _WINDOW = 400  # steps over which the pace of a run is judged
 _SLOW = 0.02  # days a step; no rate under 100 a day holds the stepper to this
 
@@ -26,9 +27,12 @@ class OutOfStep(Exception):
     """One of the members that run side by side is stiff or has blown up."""
 
 
-def integrate(request: Request) -> Run:
+def integrate(request: Request, *, threaded: bool = True) -> Run:
     system, machine = request.system, Machine(request)
-    drive(machine, request.initial, lambda day: system.constants_on(day) if day else system.constants)
+    threads = team_size(len(system.nodes)) if threaded else 1
+    drive(
+        machine, request.initial, lambda day: system.constants_on(day) if day else system.constants, threads
+    )
     if machine.clock[stepper.EXHAUSTED]:
         conserve(system, system.constants, machine.tables[0])
     return Run(request, machine.tables[0], digest(machine))
@@ -41,7 +45,9 @@ def digest(machine: Machine) -> Digest:
     return Digest(peak, day, cases, np.where(arrival < np.inf, arrival, np.nan))
 
 
-def drive(machine: Machine, initial: Counts, constants_on: Callable[[float], Values]) -> None:
+def drive(
+    machine: Machine, initial: Counts, constants_on: Callable[[float], Values], threads: int = 1
+) -> None:
     """Fill the machine's tables. Values are shaped as the machine takes them."""
     request = machine.request
     system, imports = request.system, dict(request.imports)
@@ -50,7 +56,8 @@ def drive(machine: Machine, initial: Counts, constants_on: Callable[[float], Val
     machine.write(loops.STATE, initial)
     machine.set_floor(FLOOR * _seed_size(request, initial))
     awaited = ARRIVED - _introduced(machine, initial)
-    with progress(request.days, "Simulating") as advance:
+    with progress(request.days, "Simulating") as advance, team_of(threads) as team:
+        team.prepare(machine.output[-1])
         for day, stop in zip(stops, [*stops[1:], None], strict=True):
             if day in changes:
                 constants = constants_on(day)
@@ -61,7 +68,7 @@ def drive(machine: Machine, initial: Counts, constants_on: Callable[[float], Val
             if day in imports or not day:
                 machine.put(loops.AWAITED, "group", awaited)
             if stop is not None:
-                _cross(machine, stop, advance)
+                _cross(machine, team, stop, advance)
     machine.record()
 
 
@@ -91,12 +98,12 @@ def _import(machine: Machine, counts: Counts, constants: Values) -> None:
     machine.write(loops.STATE, state)
 
 
-def _cross(machine: Machine, stop: float, advance: Callable[[float], None]) -> None:
+def _cross(machine: Machine, team: Team, stop: float, advance: Callable[[float], None]) -> None:
     """Reach ``stop``, by the implicit method if explicit steps stall or would take longer."""
     since, counted = machine.day, machine.clock[stepper.ATTEMPTS]
     while (day := machine.day) < stop:
         stop_if_abandoned()
-        moving = machine.advance(stop)
+        moving = machine.advance(stop, team)
         advance(machine.day - day)
         if (steps := machine.clock[stepper.ATTEMPTS] - counted) >= _WINDOW and machine.day < stop:
             moving = moving and not _crawling(machine, (machine.day - since) / steps, stop)

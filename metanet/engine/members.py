@@ -84,7 +84,7 @@ def run_block(plan: Plan, members: list[Member]) -> list[Outcome | str]:
 def _alone(plan: Plan, member: Member) -> Outcome | str:
     try:
         if member.seed is None:
-            run = integrate(plan.request_of(member))
+            run = integrate(plan.request_of(member), threaded=False)
         else:
             from metanet.engine.stochastic import run_stochastic
 

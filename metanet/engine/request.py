@@ -15,7 +15,7 @@ from metanet.models.program import Array, Side
 from metanet.network.source import is_number
 
 INCIDENCE, FORCE = "incidence", "force_of_infection"
-RTOL = 1e-5
+RTOL = 3e-5
 MOST_DAYS = 10_000_000
 MOST_ROWS = 100_000_000
 _ALWAYS_FITS = 2**26  # bytes; not worth asking the system about

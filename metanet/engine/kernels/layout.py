@@ -20,6 +20,13 @@ from metanet.network.network import Network
 _LOCK = threading.Lock()
 
 
+def aligned(rows: int, width: int) -> Array:
+    """A table of zeros that starts a line of the processor's cache."""
+    raw = np.zeros(rows * width + LANES)
+    skip = -raw.__array_interface__["data"][0] // 8 % LANES
+    return raw[skip : skip + rows * width].reshape(rows, width)
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     order: dict[Side, Array]  # the node in each slot; the padding repeats the last, and so behaves as it does
@@ -64,7 +71,7 @@ def _sliced(
         ends = total + np.cumsum(lengths + lengths % 2, dtype=np.int64)  # columns are taken in pairs
         starts[k, 0], starts[k, 1 : len(ends) + 1], total = total, ends, int(ends[-1])
         parts.append((blocks, lengths))
-    columns, weights = np.zeros(total + 1, np.int32), np.zeros((total + 1, SLICE))
+    columns, weights = np.zeros(total + 1, np.int32), aligned(total + 1, SLICE)
     for first, (blocks, lengths) in zip(starts, parts, strict=True):
         at = np.arange(len(blocks.indices)) + np.repeat(first[: len(lengths)] - blocks.indptr[:-1], lengths)
         columns[at], weights[at] = blocks.indices, blocks.data[:, :, 0]

@@ -3,6 +3,8 @@
 Called the usual way, numba would copy and optimise them again for every model, which is most of the wait.
 """
 
+import ctypes
+import os
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,15 +18,17 @@ from metanet.engine.kernels.cache import load
 
 _TABLE, _CHANNELS = float64[:, ::1], int64[:, ::1]
 _MATRICES = types.Tuple((int64[:, ::1], int32[:, ::1], _TABLE))
+_TEAM = types.Tuple((_TABLE, int64))
 _OUTPUT = types.Tuple((float64[::1], int32[:, ::1], _TABLE))
-_ARRAYS = _TABLE, _CHANNELS, int64[::1], int64[::1], _MATRICES, _OUTPUT, float64[::1]
+_ARRAYS = _TABLE, _CHANNELS, int64[::1], int64[::1], _MATRICES, _TEAM, _OUTPUT, float64[::1]
 ADVANCE = boolean(*_ARRAYS, float64, float64, int64, boolean)
 LOOPS = {
-    "carry": void(_TABLE, _MATRICES, int64, int64, int64, int64, int64),
+    "meet": void(_TEAM),
+    "carry": void(_TABLE, _MATRICES, int64, int64, int64, int64, int64, int64),
     "combine": void(_TABLE, _CHANNELS, int64, float64),
-    "worst_error": float64(_TABLE, _CHANNELS, float64),
+    "worst_error": float64(_TABLE, _CHANNELS, _TEAM, float64),
     "accept": void(_TABLE, _CHANNELS, float64),
-    "emit": void(_TABLE, _CHANNELS, int64, _OUTPUT, int64, int64, float64, float64),
+    "emit": void(_TABLE, _CHANNELS, _TEAM, int64, _OUTPUT, int64, int64, float64, float64),
 }
 _ENTRIES = """
 from metanet.engine.kernels.cache import entry
@@ -44,6 +48,8 @@ def text_of(module: str) -> str:
 @cache
 def shared_loops() -> dict[str, Any]:
     """Each of ``LOOPS`` as something that compiled code can call."""
+    give_way = ctypes.CDLL("kernel32").SwitchToThread if os.name == "nt" else ctypes.CDLL(None).sched_yield
+    llvmlite.binding.add_symbol("metanet_give_way", ctypes.cast(give_way, ctypes.c_void_p).value)
     module, calls = load(text_of("loops") + _ENTRIES), {}
     for name, function in module.COMPILED.items():
         (result,) = function.overloads.values()

@@ -2,10 +2,13 @@
 
 Every vector is a row of the table ``work``. In a single run a pack holds neighbouring nodes; in an ensemble
 it holds one node of several members. Only ``carry`` and ``copy_out`` can tell the difference.
-A channel is a state, or, after the last state, the incidence.
+A channel is a state, or, after the last state, the incidence. Each thread has its own table of
+``channels``, which gives it a share of the nodes, and a ``team``: the gate that all share, and its number.
 """
 
 from typing import Any
+
+from numba import types
 
 from metanet.engine.kernels.cache import jit
 from metanet.engine.kernels.packs import (
@@ -19,6 +22,8 @@ from metanet.engine.kernels.packs import (
     load_one,
     load_slice,
     pack,
+    publish,
+    published,
     store,
     zero_like,
 )
@@ -37,17 +42,35 @@ FIRST_BLOCK = HEIGHT + BATCH
 STATE, TRIAL, FLOOR, SLOPES = range(4)
 BLOCK = SLOPES + STAGES
 
-# The columns of `channels`: its first row, its length there, its side and that side's number of nodes, where
-# it starts in the output (-1 if it is not kept), and whether it counts towards the peak.
-BASE, LENGTH, SIDE, NODES, OFFSET, PREVALENT = range(6)
+# The columns of `channels`: its first row, its side and that side's number of nodes, where it starts in the
+# output (-1 if it is not kept), whether it counts towards the peak, and this thread's part of a row.
+BASE, SIDE, NODES, OFFSET, PREVALENT, FROM, TO = range(7)
+
+give_way = types.ExternalFunction("metanet_give_way", types.int32())  # to another thread; see `linking`
 
 
 @jit
-def carry(work: Any, matrices: Any, lanes: int, matrix: int, length: int, source: int, target: int) -> None:
+def meet(team: Any) -> None:
+    """Wait until every thread has come this far."""
+    gate, me = team
+    if len(gate) > 1:
+        count, spins = load_one(gate, me, 0) + 1, 0
+        publish(gate, me, 0, count)
+        for other in range(len(gate)):
+            while published(gate, other, 0) < count:
+                spins += 1
+                if spins > 100_000:
+                    give_way()
+
+
+@jit
+def carry(
+    work: Any, matrices: Any, lanes: int, matrix: int, start: int, stop: int, source: int, target: int
+) -> None:
     """A sparse product from one row of ``work`` to another, a slice of the matrix at a time."""
     starts, columns, weights = matrices
     if lanes == 1:
-        for k in range(length // SLICE):
+        for k in range(start // SLICE, stop // SLICE):
             even = odd = zero_like(load_slice(weights, 0, 0))
             e, end = load_one(starts, matrix, k), load_one(starts, matrix, k + 1)
             while e < end:
@@ -57,7 +80,7 @@ def carry(work: Any, matrices: Any, lanes: int, matrix: int, length: int, source
                 e += 2
             store(work, target, SLICE * k, even + odd)
         return
-    for k in range(length // (SLICE * LANES)):
+    for k in range(start // (SLICE * LANES), stop // (SLICE * LANES)):
         a = b = c = d = pack(0.0)
         for e in range(load_one(starts, matrix, k), load_one(starts, matrix, k + 1)):
             members = load(work, source, LANES * load_one(columns, 0, e))
@@ -76,7 +99,7 @@ def combine(work: Any, channels: Any, stage: int, h: float) -> None:
     """Write the state at which a stage takes its slope. No rate ever sees a negative count."""
     for s in range(len(channels) - 1):
         base = load_one(channels, s, BASE)
-        for i in range(0, load_one(channels, s, LENGTH), LANES):
+        for i in range(load_one(channels, s, FROM), load_one(channels, s, TO), LANES):
             slope = pack(0.0)
             for j in range(STAGES - 1):  # a fixed count, so that it is unrolled
                 if j < stage:
@@ -85,7 +108,7 @@ def combine(work: Any, channels: Any, stage: int, h: float) -> None:
 
 
 @jit
-def worst_error(work: Any, channels: Any, surge: float) -> float:
+def worst_error(work: Any, channels: Any, team: Any, surge: float) -> float:
     """The largest error in any count, for a step of one day and relative to that count.
 
     A count that grows by more than the factor ``surge`` is starting from nothing, where no step is short
@@ -94,7 +117,7 @@ def worst_error(work: Any, channels: Any, surge: float) -> float:
     worst, usual = pack(0.0), load(work, USUAL_FLOOR, 0)
     for s in range(len(channels) - 1):
         base = load_one(channels, s, BASE)
-        for i in range(0, load_one(channels, s, LENGTH), LANES):
+        for i in range(load_one(channels, s, FROM), load_one(channels, s, TO), LANES):
             error = pack(0.0)
             for j in range(STAGES):
                 error += load_one(ERROR, 0, j) * load(work, base + SLOPES + j, i)
@@ -102,6 +125,12 @@ def worst_error(work: Any, channels: Any, surge: float) -> float:
             size = larger(new, old) + if_less(surge * old, new, usual, load(work, base + FLOOR, i))
             ratio = absolute(error) / size
             worst = larger(worst, if_less(ratio + size, 1e200, ratio, 1e200))  # NaN and overflow are worst
+    gate, me = team
+    store(gate, me, 1, largest(worst))
+    meet(team)
+    for other in range(len(gate)):
+        worst = larger(worst, load_one(gate, other, 1))
+    meet(team)
     return largest(worst)
 
 
@@ -114,14 +143,14 @@ def accept(work: Any, channels: Any, h: float) -> None:
     usual, states = load(work, USUAL_FLOOR, 0), len(channels) - 1
     for s in range(states):
         base = load_one(channels, s, BASE)
-        for i in range(0, load_one(channels, s, LENGTH), LANES):
+        for i in range(load_one(channels, s, FROM), load_one(channels, s, TO), LANES):
             new = load(work, base + TRIAL, i)
             floor = if_less(usual, new, EXTINCT, load(work, base + FLOOR, i))
             store(work, base + FLOOR, i, if_less(new, EXTINCT, usual, floor))
             store(work, base + STATE, i, if_less(new, EXTINCT, 0.0, new))
             store(work, base + SLOPES, i, load(work, base + SLOPES + STAGES - 1, i))
     base = load_one(channels, states, BASE)
-    for i in range(0, load_one(channels, states, LENGTH), LANES):
+    for i in range(load_one(channels, states, FROM), load_one(channels, states, TO), LANES):
         slope = pack(0.0)
         for j in range(STAGES - 1):
             slope += load_one(COUPLING, STAGES - 1, j) * load(work, base + SLOPES + j, i)
@@ -130,10 +159,10 @@ def accept(work: Any, channels: Any, h: float) -> None:
 
 
 @jit
-def interpolate(work: Any, base: int, length: int, counting: bool, times: Any, t: float, h: float) -> None:
+def interpolate(work: Any, base: int, part: Any, counting: bool, times: Any, t: float, h: float) -> None:
     """A channel at ``times`` within the step, to the scratch rows. If ``counting``, its gain since the last."""
     per_day = 1.0 / h if h > 0 else 0.0
-    for i in range(0, length, LANES):
+    for i in range(part[0], part[1], LANES):
         start, first = load(work, base + STATE, i), load(work, base + SLOPES, i)
         second = third = fourth = pack(0.0)
         for j in range(STAGES):
@@ -154,9 +183,9 @@ def interpolate(work: Any, base: int, length: int, counting: bool, times: Any, t
 
 
 @jit
-def watch_peak(work: Any, length: int, times: Any, first: bool, last: bool) -> None:
+def watch_peak(work: Any, part: Any, times: Any, first: bool, last: bool) -> None:
     """Add the scratch rows to the outbreak's height, and after the ``last`` part look for a new peak."""
-    for i in range(0, length, LANES):
+    for i in range(part[0], part[1], LANES):
         peak, day = load(work, PEAK, i), load(work, PEAK_DAY, i)
         for r in range(len(times)):
             height = load(work, SCRATCH + r, i)
@@ -171,8 +200,8 @@ def watch_peak(work: Any, length: int, times: Any, first: bool, last: bool) -> N
 
 
 @jit
-def watch_cases(work: Any, length: int, times: Any) -> None:
-    for i in range(0, length, LANES):
+def watch_cases(work: Any, part: Any, times: Any) -> None:
+    for i in range(part[0], part[1], LANES):
         cases, awaited, arrival = load(work, CASES, i), load(work, AWAITED, i), load(work, ARRIVAL, i)
         for r in range(len(times)):
             cases += load(work, SCRATCH + r, i)
@@ -182,18 +211,23 @@ def watch_cases(work: Any, length: int, times: Any) -> None:
 
 
 @jit
-def copy_out(work: Any, lanes: int, output: Any, side: int, nodes: int, at: int, rows: int) -> None:
+def copy_out(
+    work: Any, lanes: int, output: Any, side: int, part: Any, nodes: int, at: int, rows: int
+) -> None:
     """Copy the scratch rows to each member's table, in the user's order of nodes."""
     _, places, out = output
+    first, end = part[0] // lanes, part[1] // lanes if part[1] // lanes < nodes else nodes
     for r in range(rows):
         for member in range(len(out)):
-            for j in range(nodes):
+            for j in range(first, end):
                 value = load_one(work, SCRATCH + r, load_one(places, side, j) * lanes + member)
                 store(out, member, at + r * nodes + j, value)
 
 
 @jit
-def emit(work: Any, channels: Any, lanes: int, output: Any, row: int, end: int, t: float, h: float) -> None:
+def emit(
+    work: Any, channels: Any, team: Any, lanes: int, output: Any, row: int, end: int, t: float, h: float
+) -> None:
     """Write the output rows from ``row`` up to ``end``, which lie in the step of length ``h`` from ``t``."""
     states, parts = len(channels) - 1, 0
     for s in range(states):
@@ -201,16 +235,18 @@ def emit(work: Any, channels: Any, lanes: int, output: Any, row: int, end: int, 
     while row < end:
         times, added = output[0][row : row + BATCH if row + BATCH < end else end], 0
         for s in range(states + 1):
-            length, offset = load_one(channels, s, LENGTH), load_one(channels, s, OFFSET)
+            part = load_one(channels, s, FROM), load_one(channels, s, TO)
+            side, offset = load_one(channels, s, SIDE), load_one(channels, s, OFFSET)
             nodes, prevalent = load_one(channels, s, NODES), load_one(channels, s, PREVALENT)
             if offset >= 0 or prevalent or s == states:
-                interpolate(work, load_one(channels, s, BASE), length, s == states, times, t, h)
+                interpolate(work, load_one(channels, s, BASE), part, s == states, times, t, h)
             if offset >= 0:
-                side = load_one(channels, s, SIDE)
-                copy_out(work, lanes, output, side, nodes, offset + row * nodes, len(times))
+                meet(team)
+                copy_out(work, lanes, output, side, part, nodes, offset + row * nodes, len(times))
+                meet(team)
             if prevalent:
-                watch_peak(work, length, times, added == 0, added == parts - 1)
+                watch_peak(work, part, times, added == 0, added == parts - 1)
                 added = added + prevalent
             if s == states:
-                watch_cases(work, length, times)
+                watch_cases(work, part, times)
         row += BATCH

@@ -5,23 +5,16 @@ from typing import Any
 import numpy as np
 
 from metanet.engine.kernels import loops, stepper
-from metanet.engine.kernels.layout import layout_of
+from metanet.engine.kernels.layout import aligned, layout_of
 from metanet.engine.kernels.packs import LANES
 from metanet.engine.kernels.source import SIDES, block, kernel_for
+from metanet.engine.kernels.team import Team, new_gate
 from metanet.engine.request import INCIDENCE, Request, prevalent, side_of
 from metanet.models.program import Array, Side, Values, quietly
 
 _FIRST_STEP = 0.05
 _STEPS_A_WAVE = 32  # at least, so that a short season of transmission cannot be stepped over
 _CHUNK = 3e7  # packs and columns handled between two returns to Python: some 50 ms
-
-
-def _aligned(rows: int, width: int) -> Array:
-    """Zeros whose every row starts a cache line. An odd number of lines keeps rows from evicting each other."""
-    width = (width // LANES | 1) * LANES
-    raw = np.zeros(rows * width + LANES)
-    skip = -raw.__array_interface__["data"][0] // 8 % LANES
-    return raw[skip : skip + rows * width].reshape(rows, width)
 
 
 class Machine:
@@ -35,9 +28,9 @@ class Machine:
         self.request, self.members, self.lanes = request, members, 1 if members is None else LANES
         self.kernel = kernel_for(system.pipeline)
         self.layout = layout_of(system, self.kernel.matrices)
-        lengths = [len(self.layout.order[side]) * self.lanes for side in SIDES]
-        self.sizes = np.array([*lengths, self.lanes], np.int64)
-        self.work = _aligned(self.kernel.rows, max(lengths))
+        self.packs = [len(self.layout.order[side]) * self.lanes // LANES for side in SIDES]
+        # An odd number of cache lines keeps the rows from evicting each other.
+        self.work = aligned(self.kernel.rows, (max(self.packs) | 1) * LANES)
         self.masks = np.zeros(len(self.kernel.constants), np.int64)
         self.sides = {name: system.model.side(name) for name in system.pipeline.states}
         self.clock = np.zeros(8)
@@ -48,7 +41,7 @@ class Machine:
         self.work[loops.ARRIVAL] = np.inf
         self._allocate_output()
         self.cost = 6 * (self.layout.matrices[1].size * (1 + (self.lanes > 1) * 3) + self.work.size / 24 + 50)
-        self.fresh = True
+        self.fresh, self.shares = True, dict[tuple[int, int], tuple[Array, Array]]()
 
     def _allocate_output(self) -> None:
         system, times, stored = self.request.system, self.request.times, self.request.stored
@@ -56,12 +49,12 @@ class Machine:
         for k, name in enumerate((*self.sides, INCIDENCE)):
             side = SIDES.index(side_of(system.model, name))
             nodes, offset = system.network.shape[side], total if name in stored else -1
-            channels.append((block(k), self.sizes[side], side, nodes, offset, name in watched))
+            channels.append((block(k), side, nodes, offset, name in watched))
             if name in stored:
                 total += len(times) * nodes
                 spans[name] = slice(offset, total)
         out = np.empty((self.members or 1, total))
-        self.channels, self.output = np.array(channels, np.int64), (times, self.layout.places, out)
+        self.channels, self.output = channels, (times, self.layout.places, out)
         self.tables = [{n: row[span].reshape(len(times), -1) for n, span in spans.items()} for row in out]
 
     @property
@@ -109,26 +102,35 @@ class Machine:
 
     def forget_slopes(self) -> None:
         """A failed step may have left NaN in them."""
-        for first in self.channels[:, loops.BASE]:
+        for first, *_ in self.channels:
             self.work[first + loops.SLOPES : first + loops.BLOCK] = 0
 
-    def advance(self, stop: float) -> bool:
+    def advance(self, stop: float, team: Team) -> bool:
         """Step towards ``stop`` for a moment. False if no step is short enough."""
-        return self._call(stop, max(1, int(_CHUNK / self.cost)))
+        clocks = [self.clock, *[self.clock.copy() for _ in range(team.size - 1)]]
+        fresh, self.fresh = self.fresh, False
+
+        def work(thread: int, gate: Array, attempts: int) -> bool:
+            return self._call((gate, thread), clocks[thread], stop, attempts, fresh)
+
+        moving = team.run(work, max(1, int(_CHUNK / self.cost)), lambda: self.clock[stepper.ATTEMPTS])
+        self.clock[stepper.EXHAUSTED] = max(clock[stepper.EXHAUSTED] for clock in clocks)
+        return moving
 
     def record(self) -> None:
         """Write the present state as the next output row."""
-        self._call(self.day, 0)
+        self._call((new_gate(1), 0), self.clock, self.day, 0, False)
 
-    def _call(self, stop: float, attempts: int) -> bool:
-        fresh, self.fresh = self.fresh, self.fresh and not attempts
-        tables = (
-            self.work,
-            self.channels,
-            self.sizes,
-            self.masks,
-            self.layout.matrices,
-            self.output,
-            self.clock,
+    def _call(self, team: tuple[Array, int], clock: Array, stop: float, attempts: int, fresh: bool) -> bool:
+        tables = self.work, *self._share(team[1], len(team[0])), self.masks, self.layout.matrices
+        return self.kernel.advance(
+            *tables, team, self.output, clock, stop, self.request.rtol, attempts, fresh
         )
-        return self.kernel.advance(*tables, stop, self.request.rtol, attempts, fresh)
+
+    def _share(self, thread: int, threads: int) -> tuple[Array, Array]:
+        """One thread's ``channels`` and ``sizes``."""
+        if (thread, threads) not in self.shares:
+            parts = [[packs * k // threads * LANES for k in (thread, thread + 1)] for packs in self.packs]
+            channels = np.array([(*row, *parts[row[loops.SIDE]]) for row in self.channels], np.int64)
+            self.shares[thread, threads] = channels, np.array([*parts[0], *parts[1], self.lanes], np.int64)
+        return self.shares[thread, threads]

@@ -168,6 +168,27 @@ def store(_: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
 
 
 @intrinsic
+def publish(_: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
+    """Write a number so that a thread that sees it also sees all that this one wrote before."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments, ir.DoubleType())
+        builder.store_atomic(arguments[3], address, "release", 8)
+        return context.get_dummy_value()
+
+    return types.none(table, row, column, types.float64), lower
+
+
+@intrinsic
+def published(_: Any, table: Any, row: Any, column: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments, ir.DoubleType())
+        return builder.load_atomic(address, "acquire", 8, typ=ir.DoubleType())
+
+    return types.float64(table, row, column), lower
+
+
+@intrinsic
 def largest(_: Any, values: Any) -> Any:
     """The largest lane, if none is NaN."""
 

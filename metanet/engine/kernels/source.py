@@ -19,6 +19,7 @@ from metanet.models.pipeline import TIME, Pipeline
 from metanet.models.program import Side, Step, following, needed
 
 SIDES: tuple[Side, Side] = ("group", "patch")
+_PART = {"group": "sizes[0], sizes[1]", "patch": "sizes[2], sizes[3]"}
 _NEARLY_EMPTY = 1e-3  # of its total
 
 _IMPORTS = f"""
@@ -123,10 +124,11 @@ class Writer:
         body += [f"{clock} = {printed(value, first)}" for clock, value in self.clocks.items()]
         last = max(self.level.values(), default=0)
         for level in range(last + 1):
-            body += [self._product(step) for step in self.products if self.level[step.target] == level]
+            carried = [self._product(step) for step in self.products if self.level[step.target] == level]
+            body += ["meet(team)", *carried, "meet(team)"] if carried else []  # a product reads others' nodes
             for side in SIDES:
                 body += self._loop(side, level, final=level == last)
-        head = "@jit\ndef rates(work, sizes, masks, matrices, t, stage):"
+        head = "@jit\ndef rates(work, sizes, masks, matrices, team, t, stage):"
         return "\n    ".join([head, *body, "return largest(exhausted)"])
 
     def _row(self, symbol: sympy.Symbol) -> int:
@@ -135,9 +137,9 @@ class Writer:
         return self.own + len(self.constants) + self.buffers.index(symbol)
 
     def _product(self, step: Step) -> str:
-        matrix, side = self.matrices.index((str(step.layer), step.side)), SIDES.index(step.side)
+        matrix = self.matrices.index((str(step.layer), step.side))
         rows = f"{self._row(step.expression)}, {self._row(step.target)}"
-        return f"carry(work, matrices, sizes[2], {matrix}, sizes[{side}], {rows})"
+        return f"carry(work, matrices, sizes[4], {matrix}, {_PART[step.side]}, {rows})"
 
     def _loop(self, side: Side, level: int, *, final: bool) -> list[str]:
         """One pass over a side. It works out the inputs of the next products, or at the end the slopes."""
@@ -164,5 +166,5 @@ class Writer:
         lines += [f"{step.target} = {printed(step.expression)}" for step in steps]
         lines += [f"exhausted = if_less({s}, {_NEARLY_EMPTY} * {n}, 1.0, exhausted)" for s, n in remainders]
         lines += [f"store(work, {row}, i, {symbol})" for row, symbol in stores]
-        loop = f"for i in range(0, sizes[{SIDES.index(side)}], LANES):"
+        loop = f"for i in range({_PART[side]}, LANES):"
         return [loop, *[f"    {line}" for line in lines]] if stores else []

@@ -17,7 +17,7 @@ SHORTEST_STRICT = 1e-7
 
 # model: begin
 @jit
-def rates(work: Any, sizes: Any, masks: Any, matrices: Any, t: float, stage: int) -> float:
+def rates(work: Any, sizes: Any, masks: Any, matrices: Any, team: Any, t: float, stage: int) -> float:
     """Write each channel's slope at the trial state. Returns 1 if a remainder is nearly used up, else 0."""
     raise NotImplementedError
 
@@ -31,6 +31,7 @@ def advance(
     sizes: Any,
     masks: Any,
     matrices: Any,
+    team: Any,
     output: Any,
     clock: Any,
     stop: float,
@@ -41,11 +42,12 @@ def advance(
     """Try so many steps towards ``stop``, writing the output rows before it. False if none is short enough.
 
     ``fresh`` says that the state or the constants have been set since the last step. With no ``attempts``
-    it writes the present state as the next row.
+    it writes the present state as the next row. ``sizes`` is where this thread's part of a row starts and
+    ends, for groups and for patches, and then the number of members that share a pack.
     """
     times, row, t = output[0], int(clock[ROW]), clock[DAY]
     if not attempts:
-        emit(work, channels, sizes[2], output, row, row + 1, t, 0.0)
+        emit(work, channels, team, sizes[4], output, row, row + 1, t, 0.0)
         clock[ROW] = row + 1
     for _ in range(attempts):
         h = min(clock[STEP], clock[LONGEST])
@@ -53,9 +55,9 @@ def advance(
         h = stop - t if arrives else min(h, (stop - t) / 2)
         for stage in range(0 if fresh else 1, STAGES):
             combine(work, channels, stage, h)
-            clock[EXHAUSTED] += rates(work, sizes, masks, matrices, t + NODES[stage] * h, stage)
+            clock[EXHAUSTED] += rates(work, sizes, masks, matrices, team, t + NODES[stage] * h, stage)
         surge = -1.0 if h < SHORTEST_STRICT else SURGE if clock[RETRYING] else 1e300
-        error, fresh = h * worst_error(work, channels, surge) / rtol + 1e-10, False
+        error, fresh = h * worst_error(work, channels, team, surge) / rtol + 1e-10, False
         clock[ATTEMPTS] += 1
         if error > 1:
             clock[STEP], clock[RETRYING] = h / min(5.0, error**0.2 / 0.9), 1.0
@@ -65,7 +67,7 @@ def advance(
         end, first = stop if arrives else t + h, row
         while times[row] < end:  # the last row is never before the stop
             row += 1
-        emit(work, channels, sizes[2], output, first, row, t, h)
+        emit(work, channels, team, sizes[4], output, first, row, t, h)
         accept(work, channels, h)
         if h >= min(clock[STEP], clock[LONGEST]) / 2:  # a step cut short says little about the next
             growth = 0.9 * error**-0.14 * clock[LAST_ERROR] ** 0.08
