@@ -102,7 +102,10 @@ def evaluate(steps: Sequence[Step], known: Values, layers: Layers) -> Values:
             if step.layer is None:
                 values[step.target] = step.pointwise(values)
             else:
-                values[step.target] = _product(step.matrix(layers), values[step.expression])
+                value = values[step.expression]
+                if np.ndim(value) == 0 and value and any(np.ndim(other) > 1 for other in known.values()):
+                    value = np.full((1, 1), value)  # a column, like every other value by node
+                values[step.target] = _product(step.matrix(layers), value)
     return values
 
 

@@ -223,3 +223,14 @@ def test_results_go_back_onto_a_map_and_a_copy_of_the_graph():
     )
     assert "I" not in graph.nodes["town"]
     assert mn.r0(mn.assemble(system.to_graph(graph), "ross_macdonald")) == mn.r0(system)
+
+
+@pytest.mark.parametrize("size", [1, 3])
+def test_one_population_for_the_whole_graph_serves_an_ensemble(size):
+    graph = nx.empty_graph(size, nx.DiGraph)
+    graph.graph["humans"] = 1e4
+    system, values, start = mn.assemble(graph, "ross_macdonald"), [1, 2, 3], {"I": {0: 5}}
+    runs = mn.ensemble(system, {"vectors_per_human": values}, 50, initial=start)
+    for k, value in enumerate(values):
+        alone = mn.simulate(system, 50, initial=start, parameters={"vectors_per_human": value})
+        pd.testing.assert_frame_equal(runs[k]["I"], alone["I"], rtol=1e-4)
