@@ -8,6 +8,8 @@ from metanet.analysis.equilibrium import Equilibrium
 from metanet.inference.calibration import ratio
 from metanet.models.program import local_slopes, needed
 
+_ROUNDING = 1e-12  # of a group's infections
+
 
 def acquisitions(state: Equilibrium) -> csr_array:
     """New infections a day, by group and by the patch in which they happened.
@@ -28,5 +30,6 @@ def acquisitions(state: Equilibrium) -> csr_array:
         rest = np.maximum(incidence - found.sum(axis=1), 0)
         found += sparse.diags_array(ratio(rest, time.sum(axis=1))) @ time
     found = csr_array(sparse.diags_array(ratio(incidence, found.sum(axis=1))) @ found)
+    found.data[found.data < _ROUNDING * incidence.repeat(np.diff(found.indptr))] = 0
     found.eliminate_zeros()
     return found

@@ -6,6 +6,7 @@ unknown to each equation this is a complementarity problem, and with no owners i
 Both are solved by block pivoting (Júdice and Pires 1994).
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,13 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 from scipy.sparse.linalg import lsmr
 
+from metanet.engine.linear import factorise
 from metanet.models.program import Array
 
 _DENSE = 160_000  # entries
 _TRACE = 1e-9  # an unknown that adds less than this to every equation is at its lower bound
 _RANK = 1e-9
+_STEPS = 400
 
 
 def _norms(matrix: Any) -> Array:
@@ -37,7 +40,12 @@ def _least_change(matrix: csr_array, right: Array, longest: Array) -> Array:
         return np.zeros(len(scale))
     if matrix.shape[0] * matrix.shape[1] <= _DENSE:
         return scale * linalg.lstsq(scaled.toarray(), right, cond=_RANK, lapack_driver="gelsy")[0]
-    return scale * lsmr(scaled, right, atol=1e-13, btol=1e-13, conlim=1 / _RANK, maxiter=3000)[0]
+    found, _, steps, *_ = lsmr(scaled, right, atol=1e-13, btol=1e-13, conlim=1 / _RANK, maxiter=_STEPS)
+    if steps == _STEPS and len(found) == len(right):  # people mix so much that patches look alike
+        with suppress(np.linalg.LinAlgError):
+            direct = factorise(scaled)(right)
+            found = direct if np.linalg.norm(direct) * _RANK < np.linalg.norm(right) else found
+    return scale * found
 
 
 def solve(

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
+from metanet._errors import ModelError, listing
 from metanet.engine.system import System
 from metanet.inference import bounded
 from metanet.inference.residence import Residences
@@ -19,7 +20,7 @@ from metanet.models.program import Array
 
 _FAINT = 1e-40  # a force of infection that shows which patches could transmit, and changes nothing else
 _FEWEST, _MOST = 1e-12, 1e9  # times the usual abundance
-_ROUNDS = 200
+_ROUNDS, _PATIENCE = 200, 25  # in all, and without progress
 _ROOM = 0.5  # the share of a place's own transmission that patches without a usable count may displace
 _NEARLY_ALL = 0.9  # of its ceiling: what a place whose count is over the ceiling is given, if there is room
 
@@ -78,6 +79,13 @@ class Calibration:
         self.force = np.where(self.usable, rate, self.typical)[self.of_group]
         self.linear = self._linearise()
         self.live = self.linear.per_mosquito > 0
+        if (falling := self.linear.per_mosquito < 0).any():
+            system, name = self.response.system, self.response.name
+            raise ModelError(
+                f"In {system.model.name}, raising {name!r} lowers transmission at "
+                f"{listing(system.network.ids(system.model.side(name))[falling])}, so it is no measure of "
+                'abundance. Give role = "abundance" to the parameter that scales the number of mosquitoes.'
+            )
         self._assign()
         counted = self.visits.T @ self.usable
         self.hazard = ratio(self.visits.T @ rate, counted, self.typical) * (self.live & ~self.borrowing)
@@ -111,7 +119,7 @@ class Calibration:
         force, at = np.maximum(self.force, _FAINT), np.maximum(self.abundance, self.fewest)
         incidence = self.response.incidence(force)
         exerted, slope = self.response.force(at)
-        per_mosquito = np.maximum(ratio(slope.sum(axis=0), self.time.T @ (incidence > 0)), 0)
+        per_mosquito = ratio(slope.sum(axis=0), self.time.T @ (incidence > 0))
         matrix = csr_array(slope @ sparse.diags_array(ratio(np.ones(len(at)), per_mosquito)))
         offset = _beyond_rounding(exerted, slope @ at)
         self.incidence = self.adding @ incidence
@@ -125,10 +133,10 @@ class Calibration:
         """What each residual is measured against. Counts that share a patch are weighed as Poisson counts."""
         pool = np.where(own >= 0, own, len(self.live) + np.arange(len(own)))
         cases, people = (np.bincount(pool, weights)[pool] for weights in (wanted, self.people * (own >= 0)))
-        scale = np.maximum(cases * np.sqrt(ratio(self.people, people)), wanted)
+        scale = cases * np.sqrt(ratio(self.people, people, 1.0))
         return np.where(scale > 0, scale, min(1 / 365, scale[scale > 0].min(initial=1.0)))
 
-    def _solve(self, target: Array, own: Array, held: Array) -> Array:
+    def _solve(self, target: Array, own: Array, held: Array, turns: int = 60) -> Array:
         """The hazards that meet ``target`` in the present linearisation; those ``held`` stay as they are."""
         linear, rows = self.linear, ~np.isnan(target)
         wanted = self._pressure(np.nan_to_num(target))
@@ -136,23 +144,22 @@ class Calibration:
         bounds = [np.where(held, self.hazard, a * linear.per_mosquito) for a in (self.least, self.most)]
         matrix = csr_array(sparse.diags_array(weight) @ linear.pressure[rows])
         right = weight * (wanted - linear.pressure_offset)[rows]
-        return bounded.solve(matrix, right, self.hazard, (bounds[0], bounds[1]), own[rows])
+        return bounded.solve(matrix, right, self.hazard, (bounds[0], bounds[1]), own[rows], turns)
 
-    def _converge(self, target: Array, own: Array, held: Array, hopeless: float = np.inf) -> bool:
-        """Repeat the rounds until nothing moves. Gives up at once on a misfit over ``hopeless``."""
-        change = np.inf
-        for _ in range(_ROUNDS):
-            self.hazard = self._solve(target, own, held)
-            linear, before, last = self.linear, self.abundance, change
-            if self._misfit(linear.pressures(self.hazard), target) > hopeless:
-                return False
+    def _converge(self, target: Array, own: Array, held: Array, *, trial: bool = False) -> None:
+        """Repeat the rounds until nothing moves. A ``trial`` is given up as soon as it leaves a misfit."""
+        changes = [np.inf]
+        while len(changes) < _ROUNDS and len(changes) - np.argmin(changes) < _PATIENCE:
+            self.hazard = self._solve(target, own, held, 6 if trial else 60)
+            linear, before = self.linear, self.abundance
+            if trial and self._misfit(linear.pressures(self.hazard), target) > 0.01:
+                break
             self.abundance = np.where(self.live, ratio(self.hazard, linear.per_mosquito), before)
             self.force = np.maximum(linear.force @ self.hazard + linear.force_offset, 0)
             self._relinearise(before)
-            change = np.max(ratio(abs(self.abundance - before), np.maximum(self.abundance, before)))
-            if change < 1e-12 or last <= change < 1e-6:
+            changes.append(np.max(ratio(abs(self.abundance - before), np.maximum(self.abundance, before))))
+            if changes[-1] < 1e-12 or changes[-2] <= changes[-1] < 1e-6:
                 break
-        return True
 
     def _relinearise(self, before: Array) -> None:
         """Linearise anew. An abundance so low that its mosquitoes die out is raised until they do not."""
@@ -160,7 +167,7 @@ class Calibration:
             self._measure_ceiling()
         for _ in range(60):
             self.linear = self._linearise()
-            if not (lost := self.live & (self.linear.per_mosquito == 0) & (self.abundance < before)).any():
+            if not (lost := self.live & (self.linear.per_mosquito <= 0) & (self.abundance < before)).any():
                 return
             self.least = np.where(lost, self.abundance, self.least)
             self.abundance = np.where(lost, (self.abundance + before) / 2, self.abundance)
@@ -170,21 +177,21 @@ class Calibration:
         wanted = self._pressure(np.nan_to_num(target))
         return float(np.max((abs(pressure - wanted) / (wanted + 1e-9))[rows], initial=0))
 
-    def _borrow(self) -> None:
-        """Give the patches with no usable count the hazard of their neighbours, as far as those have room."""
-        pressure, informed = self.linear.pressure, self.live & ~self.borrowing
-        near = (
-            self.homes.T
-            @ (self.visits @ (self.hazard * informed))
-            / np.maximum(self.homes.sum(axis=0), 1e-300)
+    def _wish(self) -> Array:
+        """The hazard that would give a patch's residents the rate of those with whom they exchange travel."""
+        lodging = csr_array(sparse.diags_array(ratio(np.ones(len(self.people)), self.people)) @ self.homes)
+        rate = ratio(self._pressure(np.where(self.usable, self.target, 0.0)), self.people)
+        near, weight = (
+            self.visits.T @ each + lodging.T @ (self.visits @ (lodging.T @ each))
+            for each in (rate, self.usable)
         )
-        time = self.homes.T @ (self.visits @ informed) / np.maximum(self.homes.sum(axis=0), 1e-300)
-        at_home = np.where(self.usable & (self.home >= 0), self.hazard[self.home], 0.0)
-        near, time = near + self.visits.T @ at_home, time + self.visits.T @ (self.usable & (self.home >= 0))
-        wish = ratio(near, time, self.typical)
-        full = ratio(self._pressure(_NEARLY_ALL * self.ceiling), self.people)
-        wish[self.home[self.too_many & (self.home >= 0)]] = full[self.too_many & (self.home >= 0)]
-        wish = np.minimum(wish, self.most * self.linear.per_mosquito) * self.borrowing
+        wish, over = ratio(near, weight, self.typical), self.too_many & (self.home >= 0)
+        wish[self.home[over]] = ratio(self._pressure(_NEARLY_ALL * self.ceiling), self.people)[over]
+        return np.minimum(wish, self.most * self.linear.per_mosquito) * self.borrowing
+
+    def _borrow(self) -> None:
+        """Give the patches with no usable count their wish, as far as the counts of their visitors have room."""
+        pressure, wish = self.linear.pressure, self._wish()
         local = pressure[np.arange(len(self.own)), np.maximum(self.own, 0)] * self.hazard[self.own]
         room = _ROOM * np.where((self.own >= 0) & (local > 0), local, self.linear.pressures(self.hazard))
         self.hazard = np.where(
@@ -203,8 +210,11 @@ class Calibration:
         target = np.where(self.usable, self.target, np.nan)
         if self._misfit(self._pressure(self.incidence), target) < 1e-7:
             return
+        certain = self.linear.pressures(self.hazard * ~(self.spare | self.borrowing))
+        if (certain > 2 * self._pressure(np.nan_to_num(target)) + 1e-9)[self.usable].any():
+            return  # the other patches alone give somebody far too many
         kept = dict(vars(self))
-        self._converge(target, np.full(len(target), -1), ~self.live, hopeless=0.01)
+        self._converge(target, np.full(len(target), -1), ~self.live, trial=True)
         if self._misfit(self._pressure(self.incidence), target) > 1e-6:
             vars(self).update(kept)
 

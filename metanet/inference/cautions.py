@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import stats
 
-from metanet._errors import listing
+from metanet._errors import MetanetError, listing
+from metanet.analysis.seasons import common_period
 from metanet.engine.system import System
 from metanet.inference.fitted import r_squared
 from metanet.inference.intervals import Region
@@ -15,7 +16,10 @@ _CHANCE = 1e-3  # of a false alarm from each test of the residuals
 
 def is_seasonal(system: System) -> bool:
     """Whether the system varies in time, and all of it repeats."""
-    return bool(system.curves) and all(curve.period is not None for _, curve in system.curves)
+    try:
+        return common_period(system) is not None
+    except MetanetError:
+        return False
 
 
 def assumptions(region: Region, *, seeded: bool) -> list[str]:

@@ -1,6 +1,6 @@
 """Fitting a model to a series of cases or of prevalence."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from datetime import date
 from functools import lru_cache
@@ -11,6 +11,7 @@ import pandas as pd
 
 from metanet._errors import InputError, MetanetError, count, suggestion, warn
 from metanet._progress import progress
+from metanet.analysis.periodic import periodic_r0
 from metanet.analysis.reproduction import r0
 from metanet.engine.request import check_seed
 from metanet.engine.system import System, require_system
@@ -144,16 +145,10 @@ def _check_problem(problem: Problem) -> None:
 
 
 def _r0(system: System) -> float:
-    if cautions.is_seasonal(system):
-        from metanet.analysis.periodic import periodic_r0
-
-        return float(periodic_r0(system))
-    return r0(system.at(0.0))
+    return periodic_r0(system) if cautions.is_seasonal(system) else r0(system.at(0.0))
 
 
 def _r0_quantity(problem: Problem) -> Quantity:
-    matters = np.array([unknown.kind in ("parameters", "factors") for unknown in problem.unknowns])
-
     @lru_cache(maxsize=4096)
     def logarithm(key: bytes) -> float:
         try:
@@ -161,8 +156,14 @@ def _r0_quantity(problem: Problem) -> Quantity:
         except MetanetError:
             return np.nan
 
-    value: Callable[[Array], Any] = lambda point: np.float64(logarithm((point * matters).tobytes()))  # noqa: E731
-    return Quantity(value, lambda point: problem.slopes(value, point), (np.log(_SMALL_R0), np.inf))
+    def value(point: Array) -> Any:
+        return np.float64(logarithm((point * problem.in_system).tobytes()))
+
+    return Quantity(
+        value,
+        lambda point: problem.slopes(value, point, central=bool(problem.fixed.system.curves)),
+        (np.log(_SMALL_R0), np.inf),
+    )
 
 
 def _explore(
@@ -187,7 +188,7 @@ def _intervals(region: Region, quantities: list[Quantity]) -> list[tuple[float, 
     ends, flat = [], [*region.ridges(), False]
     with progress(len(quantities), "Finding intervals") as advance:
         for quantity, fully, on_ridge in zip(quantities, exact, flat, strict=True):
-            found = region.interval(quantity, exact=fully)
+            found = list(region.interval(quantity, exact=fully))
             if fully and on_ridge:  # a refit that stalls on a narrow ridge must not pass for a limit
                 found += region.interval(quantity, exact=False)
             ends.append((min(found), max(found)))

@@ -31,13 +31,22 @@ class Problem:
         self.end = np.searchsorted(self.times, data.end.round(9))
         self.keep = (INCIDENCE,) if data.measure == "cases" else tuple(prevalent(fixed.system.model))
         self.in_model = np.array([unknown.kind != "reporting" for unknown in unknowns])
+        self.in_system = np.array([unknown.kind in ("parameters", "factors") for unknown in unknowns])
         self.steps = np.array([min(_STEP / unknown.span, 0.01) for unknown in unknowns])
         self.refusal: MetanetError | None = None
-        self._infections = lru_cache(maxsize=len(unknowns) + 2)(self._run)
+        self._infections = lru_cache(maxsize=2 * len(unknowns) + 2)(self._run)
+        self._system = lru_cache(maxsize=min(len(unknowns) + 2, 16))(self._assembled)
+
+    def _placed(self, setting: Setting, point: Array, chosen: Array) -> Setting:
+        unknowns = [self.unknowns[k] for k in np.flatnonzero(chosen)]
+        return setting.with_values(unknowns, list(map(Unknown.value, unknowns, point[chosen])))
+
+    def _assembled(self, key: bytes) -> Setting:
+        return self._placed(self.fixed, np.frombuffer(key), self.in_system)
 
     def setting(self, point: Array) -> Setting:
-        values = [unknown.value(u) for unknown, u in zip(self.unknowns, point, strict=True)]
-        return self.fixed.with_values(self.unknowns, values)
+        """Points that differ only in counts or reporting share one system, and what it has worked out."""
+        return self._placed(self._system((point * self.in_system).tobytes()), point, ~self.in_system)
 
     def _run(self, key: bytes) -> Array:
         try:
@@ -47,7 +56,7 @@ class Problem:
         except MetanetError as error:
             self.refusal = error
             return np.full(self.seen.shape, np.nan)
-        series = (self.data.adding @ sum(run._values(name) for name in self.keep).T).T
+        series = (self.data.adding @ np.sum([run._values(name) for name in self.keep], axis=0).T).T
         return series[self.end]  # no other time falls within a period
 
     def table(self, point: Array) -> Array:
@@ -109,7 +118,10 @@ def _candidates(unknowns: list[Unknown], number: int, seed: int | None) -> Array
     first = {(u.kind, u.name): k for k, u in reversed(list(enumerate(unknowns)))}
     points[::2] = points[::2, [first[u.kind, u.name] for u in unknowns]]  # every place alike
     for k, unknown in enumerate(unknowns):
-        if unknown.kind != "initial":
+        if unknown.kind == "initial" and not unknown.low:  # an outbreak can begin with one case
+            least = min(1.0, unknown.high / 1000)
+            points[:, k] = [unknown.coordinate(least * (unknown.high / least) ** u) for u in points[:, k]]
+        elif unknown.kind != "initial":
             points[::3, k] = [
                 unknown.coordinate(unknown.low + u * (unknown.high - unknown.low)) for u in points[::3, k]
             ]
@@ -121,7 +133,7 @@ def _candidates(unknowns: list[Unknown], number: int, seed: int | None) -> Array
 def search(problem: Problem, noise: Noise, starts: int, seed: int | None) -> list[Array]:
     """Where each start ends, the best first. The starts are the most promising of many random points."""
     rough, found = Logarithms(noise.observed), []
-    points = _candidates(problem.unknowns, _SCREENED * max(starts, 4), seed)
+    points = _candidates(problem.unknowns, _SCREENED * max(starts, 2), seed)
     scores = np.array([problem.deviance(rough, point) for point in points])
     if np.isinf(scores).all():
         raise InputError(f"The model cannot run anywhere within the bounds. {problem.refusal or ''}".strip())

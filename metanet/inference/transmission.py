@@ -62,7 +62,8 @@ class Transmission(ByNode):
     def __repr__(self) -> str:
         known, missed = int(self.misfit.count()), len(self.unreachable)
         unknown = f", {len(self.misfit) - known:,} unknown" if known < len(self.misfit) else ""
-        return f"<Transmission {self.system.model.name}: {known - missed:,} of {count(known, 'count')} reproduced{unknown}>"
+        reproduced = f"{known - missed:,} of {count(known, 'count')} reproduced"
+        return f"<Transmission {self.system.model.name}: {reproduced}{unknown}>"
 
     def _unreachable(self, search: Calibration) -> pd.DataFrame:
         observed, gap = self._observed, self._fitted - self._observed
@@ -144,6 +145,7 @@ class Transmission(ByNode):
         informed = network.layers["weight"].T @ (known[of_group] * self.system.value("humans")) > 0
         lived_in = network.at_home.T @ self.system.value("humans") > 0
         counted = np.where(lived_in, network.at_home.T @ known[of_group] > 0, informed)
+        counted |= self._by_residence(self._observed)[network.patch_at] >= 0
         importing = known & ((self._observed > 0) | (self._fitted >= 0.5))
         role = np.full(len(network.nodes), None, object)
         bare = np.select([~known, at_home > 0, importing], ["unknown", "source", "only imports"], "no cases")

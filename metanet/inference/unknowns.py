@@ -40,7 +40,9 @@ class Unknown:
 
     @property
     def shift(self) -> float:
-        return 0.0 if self.low else min(_NEAR_ZERO * self.high, 1.0 if self.kind == "initial" else np.inf)
+        if self.kind == "initial" and self.guess > 0:
+            return min(self.guess, self.high)
+        return 0.0 if self.low else _NEAR_ZERO * self.high
 
     @property
     def span(self) -> float:
