@@ -18,6 +18,7 @@ from metanet.models.program import Array
 _OPTIONS: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 compiled = numba.njit(error_model="numpy", **_OPTIONS)
 inlined = numba.njit(error_model="numpy", forceinline=True, **_OPTIONS)
+spliced = numba.njit(inline="always")  # into its one caller: each level of calls optimises all below it again
 
 
 def generator(seed: int | np.random.SeedSequence | None) -> Array:

@@ -9,7 +9,7 @@ process however long the leap is, and only the offspring's timing is approximate
 import math
 from typing import Any
 
-from metanet.engine.stochastic.draws import binomial, compiled, inlined, poisson, wait
+from metanet.engine.stochastic.draws import binomial, compiled, inlined, poisson, spliced, wait
 from metanet.engine.stochastic.moves import HEALTHY, INFECTED, NEITHER, Scheme, State, move_node, send
 from metanet.models.program import Array
 
@@ -74,7 +74,7 @@ def _move_all(scheme: Scheme, state: State, rng: Array, step: float, stock: int)
             move_node(scheme, state, rng, species, node, step, stock)
 
 
-@compiled
+@spliced
 def leap(update: Any, inputs: Any, scheme: Scheme, state: State, rng: Array, step: float) -> None:
     """Advance by ``step`` days from a state whose ``hazard`` and ``drift`` are up to date."""
     outside = len(scheme.size)

@@ -43,7 +43,7 @@ from metanet.engine.stochastic import process, stepping
 
 traverse_ = stepping.traverse
 
-@entry(process.TRAVERSE)
+@entry(process.TRAVERSE, _nrt=False)
 def traverse(update, inputs, scheme, state, rng, course, stop, last, time, work):
     return traverse_(update, inputs, scheme, state, rng, course, stop, last, time, work)
 """

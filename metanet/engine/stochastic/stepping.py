@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from metanet.engine.stochastic.draws import compiled, inlined, uniform, wait
+from metanet.engine.stochastic.draws import compiled, inlined, spliced, uniform, wait
 from metanet.engine.stochastic.leap import FORCING, INFECTIONS, TRANSITIONS, leap
 from metanet.engine.stochastic.moves import Scheme, State
 from metanet.models.program import Array
@@ -103,7 +103,7 @@ def _pace(scheme: Scheme, state: State) -> float:
     return max(pace, 4 * turnover / infected)
 
 
-@compiled
+@spliced
 def advance(
     update: Any,
     inputs: Any,
@@ -138,7 +138,7 @@ def advance(
     return ARRIVED, end, work
 
 
-@compiled
+@spliced
 def traverse(
     update: Any,
     inputs: Any,
