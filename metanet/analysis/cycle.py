@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from metanet.analysis.orbit import Orbit
+from metanet.analysis.seasons import stretches
 from metanet.engine.system import System
 from metanet.models.pipeline import TIME
 from metanet.models.program import Array, Values, evaluate, following, local_slopes, needed
@@ -35,7 +36,7 @@ class Cycle:
 
     def __init__(self, system: System, period: float) -> None:
         self.system, self.period, pipeline = system, period, system.pipeline
-        self.edges = np.array([0, *system.breaks(period * (1 - 1e-12)), period])
+        self.edges = stretches(system, period)
         self.shortest = min((wave.period for wave in system.waves.values()), default=np.inf)
         samples = [
             (k, day) for k in range(len(self.edges) - 1) for day in self.days(k, self.shortest / 360)[:-1]
@@ -83,7 +84,10 @@ class Cycle:
             inputs = system.inputs_on(self.edges[stretch : stretch + 2].mean())
             values = evaluate(self.steps, inputs | state, system.layers)
             self._still = stretch, {s: value for s, value in values.items() if s not in self.changing}
-        return evaluate(self.steps, self._still[1] | state | {TIME: np.float64(day)}, system.layers)
+        inside = np.clip(
+            day, self.edges[stretch] + 1e-8, self.edges[stretch + 1] - 1e-8
+        )  # this side of a jump
+        return evaluate(self.steps, self._still[1] | state | {TIME: inside}, system.layers)
 
     def _coefficients(self, stretch: int, day: float) -> Moment:
         model, pipeline, slot = self.system.model, self.system.pipeline, self.slot

@@ -3,16 +3,22 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+import sympy
+from scipy.optimize import brentq
 
 from metanet._errors import InputError, listing
 from metanet.engine.curves import MONTH_STARTS, YEAR, Timetable, day_of_year
 from metanet.engine.system import System
-from metanet.models.program import Array, evaluate, needed
+from metanet.models.functions import Positive
+from metanet.models.pipeline import TIME
+from metanet.models.program import Array, Step, evaluate, following, needed
 
 _MOST_REPEATS = 12  # of the longest period within the common one
+_MOST_CROSSINGS = 4000  # beyond this, halving the time steps is the cheaper way across
 
 
 def common_period(system: System) -> float | None:
@@ -36,6 +42,37 @@ def common_period(system: System) -> float | None:
             "longest. Give them one period, or periods that divide the longest. A monthly table's is 365."
         )
     return repeats * longest
+
+
+def stretches(system: System, period: float) -> Array:
+    """The days from 0 to ``period`` between which nothing jumps: not a table, nor a ``step`` moved by a wave."""
+    days, pipeline = [0.0, *system.breaks(period - 1e-9), period], system.pipeline
+    moved = {step.target for step in following(pipeline.static, [TIME])}
+    state = {*pipeline.compartment.values(), *(step.target for step in pipeline.dynamic)}
+    switches = {
+        part.args[0] for step in pipeline.rates + pipeline.static for part in step.expression.atoms(Positive)
+    }
+    found = list(days)
+    for switch in [part for part in switches if part.free_symbols & moved and not part.free_symbols & state]:
+        for start, end in pairwise(days):
+            found += _crossings(system, switch, start, end)
+    edges = np.unique(found)
+    return edges[np.isin(edges, days) | (np.diff(edges, prepend=0) > 1e-6)]
+
+
+def _crossings(system: System, switch: sympy.Expr, start: float, end: float) -> list[float]:
+    """The days on which ``switch`` changes sign at some node."""
+    steps, last = needed(system.pipeline.static, switch.free_symbols), Step(sympy.Dummy(), "patch", switch)
+    inputs, shortest = system.inputs_on((start + end) / 2), min(wave.period for wave in system.waves.values())
+
+    def value(day: float) -> Array:
+        return np.atleast_1d(last.pointwise(evaluate(steps, inputs | {TIME: np.float64(day)}, system.layers)))
+
+    days = np.linspace(start, end, 2 + int(360 * (end - start) / shortest))
+    crossed = np.argwhere(np.diff([value(day) > 0 for day in days], axis=0))
+    if len(crossed) > _MOST_CROSSINGS:
+        return []
+    return [brentq(lambda day, at=node: value(day)[at], days[k], days[k + 1]) for k, node in crossed]
 
 
 def months(system: System) -> tuple[pd.Index, Array]:

@@ -127,8 +127,8 @@ def _steady(system: System) -> tuple[System, str]:
     try:
         common_period(system)
     except InputError:
-        return system.at(0.0), "R0 under the conditions of day 0"
-    return system, "the periodic R0" if system.curves else "R0"
+        return system.at(0.0), "the R0 of day 0's conditions"
+    return system, "the periodic R0" if system.curves else "the R0"
 
 
 def _lowest_r0(system: System, items: Sequence[Intervention], days: float) -> float:
@@ -153,7 +153,7 @@ def _result(system: System, runs: dict[Hashable, Run], table: pd.DataFrame, mean
     notes = [
         f"Cases are new infections up to day {runs[BASELINE].days[-1]:g}, reported or not. Some of those "
         "averted may only be delayed past that day.",
-        f"r0 is {meaning} with the interventions kept on; where they change, it is the lowest. "
+        f"Each scenario has {meaning} with its interventions kept on; the lowest, if they come and go. "
         "An R0 under 1 stops a small outbreak, but does not always end a large one.",
     ]
     return Scenarios(system, summary, averted, runs, notes)

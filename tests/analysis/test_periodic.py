@@ -182,6 +182,13 @@ def test_a_life_cycle_must_last_the_year(cold_days, lasts):
     assert mn.periodic_r0(system) == pytest.approx(expected, rel=1e-5)
 
 
+def test_a_smooth_season_that_switches_transmission_off():
+    """Transmission stops while the offspring number, 2.5 times the eggs, is under 1."""
+    steady = mn.assemble(places({0: 1000}), "aedes_life_cycle")
+    found = mn.periodic_r0(steady.replace({"eggs": mn.seasonal(2, 2)}))
+    assert found == pytest.approx(mn.r0(steady) * np.arccos(-0.8) / np.pi, rel=1e-5)
+
+
 def test_an_outbreak_repeats_when_infections_are_divided_by_it():
     """The season is cold enough to stop transmission for months, at other times in each place."""
     warmth = mn.seasonal({0: 21, 1: 19, 2: 20}, 6, peak={0: 0, 1: 60, 2: 300})
