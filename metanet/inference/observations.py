@@ -30,6 +30,7 @@ class Observations:
     adding: csr_array  # places by groups
     values: Array  # rows by places, with NaN in the gaps
     notes: list[str]
+    zero: pd.Timestamp | None  # the date of day 0
 
     @property
     def seen(self) -> Array:
@@ -46,9 +47,9 @@ def read_observations(system: System, data: Any, measure: str, start: Any) -> Ob
     if isinstance(table.index, pd.PeriodIndex):
         table = table.to_timestamp()
     table = _ordered(table)
-    values = _values(table)
+    values, zero = _values(table), None
     if isinstance(table.index, pd.DatetimeIndex):
-        begin, end, note = _dated(table.index, measure, start)
+        begin, end, note, zero = _dated(table.index, measure, start)
     elif start is not None:
         raise InputError("start is the date of day 0, and data is indexed by day numbers. Leave start out.")
     else:
@@ -61,7 +62,7 @@ def read_observations(system: System, data: Any, measure: str, start: Any) -> Ob
     places, adding = _places(system, table.columns)
     _check_scale(values, adding @ system.value("humans"), places, measure)
     return Observations(
-        measure, table.index[kept], begin[kept], end[kept], places, adding, values[kept], [note]
+        measure, table.index[kept], begin[kept], end[kept], places, adding, values[kept], [note], zero
     )
 
 
@@ -95,7 +96,7 @@ def _values(table: pd.DataFrame) -> Array:
     return values
 
 
-def _dated(index: pd.DatetimeIndex, measure: str, start: Any) -> tuple[Array, Array, str]:
+def _dated(index: pd.DatetimeIndex, measure: str, start: Any) -> tuple[Array, Array, str, pd.Timestamp]:
     first = last = index.tz_localize(None).normalize()
     covers = "Each row is the number infected on its date."
     if measure == "cases":
@@ -107,7 +108,7 @@ def _dated(index: pd.DatetimeIndex, measure: str, start: Any) -> tuple[Array, Ar
             f"start ({zero.date()}) is after the data begin ({first[0].date()}). Make it earlier."
         )
     begin, end = (np.asarray((dates - zero) / _DAY, float) for dates in (first, last))
-    return begin, end, f"Day 0 is {zero.date()}. {covers}"
+    return begin, end, f"Day 0 is {zero.date()}. {covers}", zero
 
 
 def _date(start: Any) -> pd.Timestamp:

@@ -11,6 +11,7 @@ from metanet._errors import InputError, listing, suggestion, warn
 from metanet.engine.initial import Counts, read_counts
 from metanet.engine.request import prevalent
 from metanet.engine.system import System
+from metanet.inference.alignment import aligned
 from metanet.inference.observations import Observations
 from metanet.models.program import Array
 from metanet.network.parameters import check_names, check_range
@@ -94,7 +95,7 @@ def read_unknowns(
     system = system.replace(fixed) if fixed else system
     unknowns = [_checked_parameter(system, unknown) for unknown in unknowns]
     fixed, found = _split(system, "factors", factors)
-    system = system.scaled(fixed).checked() if fixed else system
+    system = aligned(system.scaled(fixed).checked() if fixed else system, data.zero)
     for unknown in found:
         system.scaled({unknown.name: np.nan_to_num(unknown.high * unknown.spread, nan=1.0)}).checked()
     unknowns += [replace(unknown, guess=1.0) for unknown in found]
