@@ -83,7 +83,7 @@ def _command(name: str, about: str | None = None, **more: Any) -> Callable[[Call
 
 def _tell(terminal: Terminal, outcome: "Outcome") -> None:
     notes = [f"  - {terminal.voice.reword(n, '')}" for n in outcome.assumptions if n not in terminal.warned]
-    written = f"Wrote in {outcome.folder}: {', '.join(outcome.files)}."
+    written = f"Wrote {', '.join(outcome.files)} in {'this folder' if outcome.folder == Path() else outcome.folder}."
     terminal.say(
         "\n".join(outcome.lines).strip("\n"), "", "Assumptions:", *notes, "", written, *outcome.advice
     )

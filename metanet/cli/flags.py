@@ -68,7 +68,8 @@ OUTBREAK = (
         "--initial", "simulation.initial", "PLACE=CASES", "Infectious people on day 0. Repeatable.", "pairs"
     ),
 )
-CHANCE = (
+RUNS = (
+    Flag("--every", "simulation.every", "DAYS", "The days between rows. Default: 1."),
     Flag("--stochastic", "simulation.stochastic", "", "Random runs, in whole people.", "switch"),
     Flag("--runs", "simulation.runs", "N", "How many runs. Default: 200."),
     Flag("--seed", "simulation.seed", "N", "Their seed. Default: 0."),
@@ -105,11 +106,11 @@ def _flags(*own: Flag, mobility: Flag = MOBILITY) -> tuple[Flag, ...]:
 FLAGS = {
     "init": tuple(flag for flag in _flags() if flag is not OUT),
     "risk": _flags(),
-    "simulate": _flags(*OUTBREAK, *CHANCE),
+    "simulate": _flags(*OUTBREAK, *RUNS),
     "compare": _flags(*OUTBREAK, mobility=STRUCTURES),
     "fit": _flags(*SERIES),
     "plan": _flags(*CONTROL, *OUTBREAK),
-    "report": _flags(*OUTBREAK, *CHANCE, *CONTROL),
+    "report": _flags(*OUTBREAK, *RUNS, *CONTROL),
 }
 
 

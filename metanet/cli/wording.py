@@ -21,13 +21,16 @@ _PHRASES = {
     r" Such options go in distances=metanet\.read_table\(file, \.\.\.\)\.": "",
     r"Name it with patches\.set_crs\(.*?\)|patches\.set_crs\(.*?\)": "`crs` in [places]",
     r"simulate\(imports=\.\.\.\)": "`imports` in [simulation]",
-    r"`unreachable` lists": "`metanet fit` lists",
+    r"`unreachable` lists": "unreachable.csv, from `metanet fit`, lists",
     r"Pass away= to compare": "Leave `away` and `stay` out of the structures, to compare",
+    r"\(low, high\), or a distribution .*?\), not": "[low, high], not",
+    r"Give \(low, high\)": "Give [low, high]",
     r"; `failed` has each reason": "",
     r", or with store=False only totals and summaries": "",
     r"nodes that are not in the graph": "places that are not on the map",
 }
 _LACKING = re.compile(r"(needs '(\w+)'.*)Give it as a node attribute or as a parameter")
+_TABLES = ("cases", "flows", "distances", "timetable")
 _MOBILITY = ("away", "stay", "distances")
 
 
@@ -46,6 +49,9 @@ class Voice:
         key = blamed(error)
         text = self.reword(str(error), key)
         if self.study and key not in ("", "model"):
+            table = key.rpartition(".")[2]
+            if table in _TABLES and text != str(error):
+                text += f' Such options go beside the file: {table} = {{ file = "...", OPTION = ... }}.'
             return f"{self.study}, [{key}]: {text}"
         return f"{self._flag_of(key)}: {text}" if key.startswith(("parameters.", "simulation.")) else text
 

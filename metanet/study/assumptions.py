@@ -100,21 +100,23 @@ def record(study: Study, notes: list[str]) -> dict[str, Any]:
     }
 
 
-def small_print(study: Study, file: str, day: float | None, fitted: bool) -> list[str]:
-    """In the study's language. ``file`` has the rest. A ``fitted`` system has an abundance of its own."""
+def small_print(study: Study, file: str, day: float | None, without: str) -> list[str]:
+    """In the study's language. ``file`` has the rest; ``without`` is ``"travel"`` or ``"abundance"``."""
     words, mobility = Words(study.settings.lang), study.travel.graph["mobility"]
     phrases = {key: both[words.lang == "es"] for key, both in _SMALL_PRINT.items()}
     network = [words.name(mobility["method"]).lower()]
     if isinstance(mobility.get("away"), float):
         network.append(phrases["away"].format(words.percent(mobility["away"])))
-    return [
-        *_translated(study.settings.notes, words.lang),
-        phrases["model"].format(study.model.name),
-        phrases["measured"] if mobility["measured"] else phrases["travel"].format(", ".join(network)),
-        phrases[abundance(study)] if study.model.with_role("abundance") and not fitted else "",
-        "" if day is None else phrases["day"].format(words.number(day)),
-        phrases["rest"].format(file),
-    ]
+    found = {
+        "model": phrases["model"].format(study.model.name),
+        "travel": phrases["measured"]
+        if mobility["measured"]
+        else phrases["travel"].format(", ".join(network)),
+        "abundance": phrases[abundance(study)] if study.model.with_role("abundance") else "",
+        "day": "" if day is None else phrases["day"].format(words.number(day)),
+        "rest": phrases["rest"].format(file),
+    }
+    return [*_translated(study.settings.notes, words.lang), *(found[key] for key in found if key != without)]
 
 
 def _translated(notes: list[str], lang: str) -> list[str]:

@@ -17,10 +17,12 @@ def write(out: Output) -> None:
     out.table("comparison_agreement.csv", found.agreement.rename_axis("structure"))
     out.table("comparison_away.csv", found.r0_by_away.rename_axis("away"))
     out.table("comparison_null.csv", found.null)
-    out.picture("comparison.png", mn.plot.compare, found, frozen=True)
-    out.picture("comparison_maps.png", mn.plot.compare_map, found, frozen=True)
+    out.picture("comparison.png", mn.plot.compare, found, frozen=True, without="travel")
+    out.picture("comparison_maps.png", mn.plot.compare_map, found, frozen=True, without="travel")
     low, high = (f"{short(summary['r0'][n])} ({n})" for n in (summary["r0"].idxmin(), summary["r0"].idxmax()))
-    out.lines.append(f"Over {count(len(summary), 'structure')}, R0 runs from {low} to {high}.")
+    same = short(summary["r0"].min()) == short(summary["r0"].max())
+    answer = f"is {short(summary['r0'].max())}" if same else f"runs from {low} to {high}"
+    out.lines.append(f"Over {count(len(summary), 'structure')}, R0 {answer}.")
     if len(leaders):
         out.lines.append(f"Near the top of risk caused under all of them: {', '.join(leaders['name'])}.")
     else:

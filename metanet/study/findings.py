@@ -155,6 +155,9 @@ class Findings(ExitStack):
         values = {}
         if frozen is not self.study.assumed:  # what calibration and time have made of the graph's own values
             changed = {*frozen.inferred, *dict(self.system.curves)}
+            if changed.intersection(RIVALS) and set(RIVALS) <= frozen.model.parameters.keys():
+                changed.add("vectors")
+                changed.discard("vectors_per_human")
             values = {name: frozen.parameters[name].dropna() for name in changed}
         initial = seeding.initial(self.study, self.notes) or seeding.first_cases(
             self.study, self.risk, self.notes
@@ -283,6 +286,10 @@ class Findings(ExitStack):
         entry = self._plan_entry
         with under("plan"):
             costs = None if entry.costs is None else self.study.region.everywhere(entry.costs)
+            if costs is None and (entry.budget or 0) > 1:
+                warn(
+                    f"A budget is a share of the population, so {entry.budget:g} covers everyone. For 20%, give 0.2."
+                )
             found = mn.plan(self.frozen, entry.budget, efficacy=entry.efficacy, costs=costs)
         self.notes += found.notes[1:]
         return found

@@ -26,7 +26,7 @@ def _series(out: Output) -> None:
     out.results["fit"]["estimates"] = fit.estimates.to_dict("index")
     out.table("fit_estimates.csv", fit.estimates)
     out.table("fit_series.csv", fit.to_frame())
-    out.picture("fit.png", mn.plot.fit, fit, fitted=True)
+    out.picture("fit.png", mn.plot.fit, fit, without="abundance")
     low, high = map(short, fit.r0_interval)
     interval = f"{fit.level:.0%} interval: {low} to {high}"
     out.lines += [

@@ -27,7 +27,8 @@ def keys_of(method: str) -> set[str]:
 
 
 def method_of(entry: Mobility) -> str:
-    return entry.method or ("from_flows" if entry.flows else "from_topology" if entry.topology else "gravity")
+    implied = "from_flows" if entry.flows else "from_topology" if entry.topology else "gravity"
+    return implied if entry.method is None else entry.method
 
 
 def build(region: Region, entry: Mobility, key: str, away: Any = None) -> nx.DiGraph:

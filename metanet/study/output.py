@@ -55,10 +55,10 @@ class Output:
         plot: Callable[..., Any],
         *results: Any,
         frozen: bool = False,
-        fitted: bool = False,
+        without: str = "",
         **options: Any,
     ) -> None:
-        """With the main assumptions in small print. ``frozen`` says that it shows one moment."""
+        """With the main assumptions in small print, ``without`` one that it varies. ``frozen`` is one moment."""
         from metanet.plot.canvas import Page, figure
 
         day = self.findings.day if frozen and self.findings.system.curves else None
@@ -68,7 +68,7 @@ class Output:
         page.footnote(
             [
                 " ".join(sheet.get_supxlabel().split()),
-                *assumptions.small_print(self.study, self.record, day, fitted),
+                *assumptions.small_print(self.study, self.record, day, without),
             ]
         )
         sheet.savefig(self.path(name), dpi=200)

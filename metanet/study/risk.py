@@ -46,8 +46,9 @@ def headline(out: Output) -> list[str]:
         lasts = "grows from one cycle to the next" if periodic > 1 else "does not last through the cycle"
         lines = [f"The periodic R0 is {short(periodic)}: a small outbreak {lasts}.", *lines]
     local = found.risk["r0_local"].dropna()
+    above = "all" if (local > 1).all() else f"{(local > 1).sum():,}" if (local > 1).any() else "none"
     size = f"{count(len(patches), 'place')}, {patches['humans'].sum():,.0f} people"
-    lines.append(f"{size}. The local R0 is above 1 in {(local > 1).sum() or 'none'} of them.")
+    lines.append(f"{size}. The local R0 is above 1 in {above} of them.")
     if len(local) > 1 and found.r0 and np.allclose(local[local > 0], local.max(), rtol=1e-9, atol=0):
         lines.append("Every place has the same local R0, so the risk map shows only the effect of travel.")
     return lines

@@ -41,7 +41,7 @@ def initialise(source: Path, overrides: Overrides, path: Path, *, force: bool) -
     }
     content = _tidied(as_written(study.settings), path.resolve().parent)
     content = {"format": 1, "model": study.model.name, **content, "mobility": _mobility(content)}
-    patches = study.region.patches
+    patches, _ = study.region.patches, study.system  # any cases to calibrate on must read too
     text = template.render(content, remarks, patches["humans"].idxmax())
     with replacing_file(path) as file:
         file.write_text(text, encoding="utf-8", errors="replace")

@@ -59,6 +59,7 @@ _SECTIONS = {
         {"budget": "0.2  # share of the population covered", "efficacy": "0.8"},
     ),
 }
+_ALWAYS = ("parameters", "simulation")  # empty, these ask for nothing
 
 
 def render(content: Mapping[str, Any], remarks: Mapping[str, str], place: str) -> str:
@@ -68,7 +69,7 @@ def render(content: Mapping[str, Any], remarks: Mapping[str, str], place: str) -
     parts = []
     for name in dict.fromkeys([*_SECTIONS, *tables]):
         about, hints = _SECTIONS.get(name, ("", {}))
-        given = tables.get(name)
+        given = tables.get(name, {} if name in _ALWAYS else None)
         lines = [*_comment(about), *([f"{'#' * (given is None)}[{name}]"] if name else [])]
         for key, value in (given or {}).items():
             lines += _comment(remarks.get(key, "")) if name == "places" else []

@@ -92,7 +92,12 @@ class Entry(BaseModel):
     def hint(cls, key: str) -> str:
         if key in ("format", "title", "lang", "out", "notes", "model"):
             return " It belongs at the top of the file, above the first [section]."
-        return suggestion(key, cls.model_fields)
+        hint = suggestion(key, cls.model_fields)
+        return (
+            hint
+            if "mean" in hint[:14]
+            else f"{hint} If it is of another section, put that [section] above it."
+        )
 
     def options(self, *without: str) -> dict[str, Any]:
         """The keys that were given, as keywords for the function that shares their names."""

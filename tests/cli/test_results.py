@@ -199,3 +199,15 @@ def test_real_files_give_their_totals(metanet, real_data):
         '"ÁREA GEOGRÁFICA=Total" --model ross_macdonald --mobility gravity --away 0.1 --set biting_rate=0.3'
     )
     assert (metanet.record()["nodes"], metanet.record()["humans"]) == (64, 1_630_592)
+
+
+def test_an_ensemble_runs_on_a_scheduler(metanet):
+    distributed = pytest.importorskip("distributed")
+    command = f"simulate TOWNS {MALARIA} --days 20 --runs 4 --option uncertainty.ranges.recovery=[0.02,0.05]"
+    metanet(command)
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, processes=False, **local) as cluster:
+        metanet(f"{command} --scheduler {cluster.scheduler_address} --out cluster")
+        assert cluster.scheduler.n_tasks > 0
+    assert metanet.files()["runs.csv"] == metanet.files("cluster")["runs.csv"]
+    assert metanet.table("results/runs.csv")["cases"].nunique() == 4

@@ -145,4 +145,5 @@ def test_a_typed_number_reads_back_with_either_mark(number, mark):
 @given(st.text(), st.text(), st.text())
 def test_any_text_stays_text_in_a_written_study(column, remark, place):
     content = {"format": 1, "notes": [remark] * 9, "places": {"id": column, "where": {column: remark}}}
-    assert tomllib.loads(template.render(content, {"id": remark}, place)) == content
+    written = tomllib.loads(template.render(content, {"id": remark}, place))
+    assert written == content | {"parameters": {}, "simulation": {}}
