@@ -74,10 +74,11 @@ def one_run(n, quick):
     calls = [ours, baselines.scipy_run(network), *([peer] if peer else [])]
     errors = [abs(call() - truth).max() for call in calls]
     del truth
-    times = in_turn(calls, rounds_for(n, quick))
+    times = in_turn([*calls, lambda: mn.simulate(system, DAYS, initial=INITIAL)], rounds_for(n, quick))
     medians = np.median(times, axis=0)
     for k, (name, least) in enumerate([("", target), (", against diffrax", 3)][: len(calls) - 1], start=1):
-        measured = f"{ratio(times, k, 0):.1f} times: {span(medians[0])} against {span(medians[k])}"
+        measured = f"{ratio(times, k, 0):.1f} times ({ratio(times, k, -1):.1f} for the call alone): "
+        measured += f"{span(medians[0])} against {span(medians[k])}"
         measured += f"; error {errors[0]:.2g} against {errors[k]:.2g} people"
         met = ratio(times, k, 0) >= least and errors[0] <= errors[1]
         show(f"One run, {n:,} places{name}", f"{least} times", measured, met)

@@ -105,7 +105,9 @@ def _read_samples(samples: Any) -> list[dict[str, Any]]:
 
 def _rows_of(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
     lists = list | tuple | range | pd.Series | np.ndarray
-    lengths = {len(v) if isinstance(v, lists) and getattr(v, "ndim", 1) else None for v in columns.values()}
+    lengths = {
+        len(v) if isinstance(v, lists) and getattr(v, "shape", None) != () else None for v in columns.values()
+    }
     if None in lengths or len(lengths) > 1:
         raise InputError(f"samples needs a list for each of {listing(columns)}, all of the same length.")
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

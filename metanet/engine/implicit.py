@@ -111,7 +111,7 @@ class _Stepper:
     def attempt(self, t: float, h: float, lenient: bool) -> tuple[float, Array, Array, Array] | None:
         """One step's error, end state, end slope and infections; ``None`` if Newton's method fails."""
         pipeline = self.system.pipeline
-        slopes, slope, infected = np.zeros((len(NODES), self.packing.size)), self.slope, 0.0
+        slopes, slope, infected = np.zeros((len(NODES), self.packing.size)), self.slope, np.zeros(1)
         try:
             if self.solve is None or abs(h / self.solved_for - 1) > 0.1:
                 self.solve = Jacobian(self.system, self.values(t, self.x)).solver(1 / (GAMMA * h))
@@ -121,13 +121,14 @@ class _Stepper:
                 found = self.newton(t + NODES[stage] * h, h, base, base + GAMMA * h * slope, lenient)
                 if found is None:
                     return None
-                slopes[stage] = slope = (found[0] - base) / (GAMMA * h)
-                infected = infected + h * COUPLING[-1, stage] * found[1][pipeline.incidence]
+                new, values = found
+                slopes[stage] = slope = (new - base) / (GAMMA * h)
+                infected = infected + h * COUPLING[-1, stage] * values[pipeline.incidence]
             # Solving once more damps the stiff components, in which the embedded method is unstable.
-            error = abs(self.solve(ERROR @ slopes) / GAMMA) / self.tolerance(found[0], h, lenient)
+            error = abs(self.solve(ERROR @ slopes) / GAMMA) / self.tolerance(new, h, lenient)
         except np.linalg.LinAlgError:
             return None
-        return (error.max(), found[0], slope, infected) if np.isfinite(error).all() else None
+        return (error.max(), new, slope, infected) if np.isfinite(error).all() else None
 
     def newton(self, t: float, h: float, base: Array, x: Array, lenient: bool) -> tuple[Array, Values] | None:
         """Solve ``x = base + GAMMA h f(t, x)``."""

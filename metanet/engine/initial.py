@@ -1,6 +1,7 @@
 """Where a run starts, and the cases imported into it."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from metanet._errors import InputError, listing, suggestion
 from metanet.engine.system import System
 from metanet.models.model import Model, Species
-from metanet.models.program import Array
+from metanet.models.program import Array, Side
 from metanet.network.parameters import by_position
 from metanet.network.source import is_number
 
@@ -32,6 +33,9 @@ def read_counts(system: System, given: Any, what: str) -> Counts:
             hint = suggestion(name, model.compartments)
             raise InputError(f"{what} names {name!r}, which is not a compartment of {model.name}.{hint}")
         side, label = model.side(name), f"{what}[{name!r}]"
+        if (values := _few(system, side, value)) is not None:
+            counts[name] = values
+            continue
         values = np.full(system.size(side), by_position(system.network, side, value, label))
         if (wrong := (values < 0) | (values == np.inf)).any():
             raise InputError(
@@ -40,6 +44,18 @@ def read_counts(system: System, given: Any, what: str) -> Counts:
             )
         counts[name] = values
     return counts
+
+
+def _few(system: System, side: Side, value: Any) -> Array | None:
+    """A short cut for the usual seed, a few sound counts in a dict, since a fit reads one for every run."""
+    if type(value) is not dict or len(value) > 4:
+        return None
+    ids, values = system.network.ids(side), np.full(system.size(side), np.nan)
+    for node, number in value.items():
+        if type(number) not in (int, float) or not 0 <= number < 1e300 or node not in ids:
+            return None
+        values[ids.get_loc(node)] = number
+    return values
 
 
 def read_imports(system: System, imports: Any, days: float) -> Imports:
@@ -64,6 +80,7 @@ def read_imports(system: System, imports: Any, days: float) -> Imports:
     return tuple(sorted(found, key=lambda item: item[0]))
 
 
+@lru_cache(maxsize=256)
 def _drawn(model: Model, species: Species) -> list[str]:
     """The compartments that are filled from the susceptibles: not larvae, say, or breeding sites."""
     susceptible = model.susceptible.get(species)
@@ -82,7 +99,7 @@ def _with_remainders(model: Model, state: Mapping[str, Any], totals: Mapping[str
     whole = dict(state)
     for name, total in totals.items():
         others = [other for other in model.members(model.compartments[name].species) if other != name]
-        whole[name] = np.maximum(total - sum(state[other] for other in others), 0)
+        whole[name] = np.maximum(total - sum(state[other] for other in others), 0.0)
     return whole
 
 
@@ -95,29 +112,31 @@ def initial_state(system: System, counts: Counts) -> Counts:
 def seeded(system: System, rest: Mapping[str, Any], totals: Mapping[str, Any], counts: Counts) -> Counts:
     """The state ``rest`` with ``counts`` put in. Leading axes, for an ensemble's members, are kept."""
     model, before = system.model, _with_remainders(system.model, rest, totals)
-    state = {name: before[name] + np.zeros(system.size(model.side(name))) for name in model.compartments}
-    state |= {name: np.where(np.isnan(values), state[name], values) for name, values in counts.items()}
+    state = {name: np.where(np.isnan(values), before[name], values) for name, values in counts.items()}
+    for name in system.pipeline.states:
+        if name not in state:
+            state[name] = before[name] + np.zeros(system.size(model.side(name)))
     for species, susceptible in model.susceptible.items():
-        drawn = [name for name in _drawn(model, species) if name in counts]
-        if not drawn and susceptible not in counts:
+        drawn, named = [name for name in _drawn(model, species) if name in counts], susceptible in counts
+        if not drawn and not named:
             continue
-        pool = before[susceptible] + sum(before[name] for name in drawn)
-        left = pool - sum(state[name] for name in drawn)
-        fixed = ~np.isnan(counts[susceptible]) if susceptible in counts else np.False_
-        named = [*drawn, susceptible] if susceptible in counts else drawn
-        if susceptible in totals:
-            left = left - np.where(fixed, state[susceptible], 0)
-        else:
-            left = state[susceptible] = np.where(fixed, state[susceptible], left)
+        left = pool = sum((before[name] for name in drawn), before[susceptible])
+        for name in drawn:
+            left = left - state[name]
+        fixed = ~np.isnan(counts[susceptible]) if named else np.False_
+        if susceptible not in totals:
+            left = np.where(fixed, state[susceptible], left)
             state[susceptible] = np.maximum(left, 0)
-        if (excess := left < -_ROUNDING * pool).any():
+        elif named:
+            left, drawn = left - np.where(fixed, state[susceptible], 0), [*drawn, susceptible]
+        if left.min() < 0 and (excess := left < -_ROUNDING * pool).any():
             nodes, room = _where(system, susceptible, excess), np.broadcast_to(pool, left.shape)[excess][0]
             who = "people" if species == "humans" else species
             raise InputError(
-                f"initial puts more in {listing(named)} than there are {who} at {nodes} "
+                f"initial puts more in {listing(drawn)} than there are {who} at {nodes} "
                 f"({room - left[excess][0]:,.8g} of {room:,.8g}). Lower the counts."
             )
-        if susceptible in totals and fixed.any():
+        if susceptible in totals and named:
             unplaced = np.where(fixed & (left > _ROUNDING * pool), left, 0.0)
             state |= _place_the_rest(system, susceptible, state, counts, unplaced)
     return {name: state[name] for name in system.pipeline.states}

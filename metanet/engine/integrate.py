@@ -14,7 +14,7 @@ from metanet.engine.kernels.machine import Machine
 from metanet.engine.kernels.team import Team, team_of, team_size
 from metanet.engine.parallel import stop_if_abandoned
 from metanet.engine.request import Request, infected_humans
-from metanet.engine.run import ARRIVED, Digest, Run
+from metanet.engine.run import ARRIVED, Digest, Run, introduced
 from metanet.engine.system import System
 from metanet.models.program import Array, Values, following
 
@@ -51,11 +51,11 @@ def drive(
     """Fill the machine's tables. Values are shaped as the machine takes them."""
     request = machine.request
     system, imports = request.system, dict(request.imports)
-    changes = {0.0, *system.breaks(np.nextafter(request.days, np.inf)).tolist()}
+    changes = {0.0, *(system.breaks(np.nextafter(request.days, np.inf)).tolist() if system.curves else ())}
     stops = sorted({*changes, *imports, request.days})
     machine.write(loops.STATE, initial)
     machine.set_floor(FLOOR * _seed_size(request, initial))
-    awaited = ARRIVED - _introduced(machine, initial)
+    awaited = ARRIVED - sum(initial[name] for name in infected_humans(system.model))
     with progress(request.days, "Simulating") as advance, team_of(threads) as team:
         team.prepare(machine.output[-1])
         for day, stop in zip(stops, [*stops[1:], None], strict=True):
@@ -64,7 +64,7 @@ def drive(
                 machine.set_constants(constants)
             if day in imports:
                 _import(machine, imports[day], constants_on(day) if system.waves else constants)
-                awaited = awaited - _introduced(machine, _shaped(machine, imports[day]))
+                awaited = awaited - _shaped(machine, introduced(request, imports[day]))
             if day in imports or not day:
                 machine.put(loops.AWAITED, "group", awaited)
             if stop is not None:
@@ -72,20 +72,17 @@ def drive(
     machine.record()
 
 
-def _shaped(machine: Machine, counts: Counts) -> Counts:
-    return counts if machine.members is None else {name: values[:, None] for name, values in counts.items()}
-
-
-def _introduced(machine: Machine, counts: Counts) -> Any:
-    system = machine.request.system
-    lived_in = _shaped(machine, {"humans": system.value("humans") > 0})["humans"]
-    return lived_in * sum(counts[name] for name in infected_humans(system.model) if name in counts)
+def _shaped(machine: Machine, values: Array) -> Array:
+    """Values by node that all members share."""
+    return values if machine.members is None else values[:, None]
 
 
 def _seed_size(request: Request, initial: Counts) -> Any:
     """One individual, or less for a run that starts from a trace of infection."""
     infected = request.system.model.infected
     size = reduce(np.maximum, [initial[name].max(axis=0, keepdims=True) for name in infected])
+    if size.min() >= 1:
+        return np.ones_like(size)
     for _, counts in request.imports:
         size = np.where(size > 0, size, max([0, *[counts[n].max() for n in infected if n in counts]]))
     return np.where(size > 0, np.clip(size, 1e-250, 1), 1)
@@ -94,7 +91,8 @@ def _seed_size(request: Request, initial: Counts) -> Any:
 def _import(machine: Machine, counts: Counts, constants: Values) -> None:
     system = machine.request.system
     totals = {name: constants[symbol] for name, symbol in system.pipeline.total.items()}
-    state = imported(system.model, machine.read(loops.STATE), totals, _shaped(machine, counts))
+    shaped = {name: _shaped(machine, values) for name, values in counts.items()}
+    state = imported(system.model, machine.read(loops.STATE), totals, shaped)
     machine.write(loops.STATE, state)
 
 
@@ -127,7 +125,7 @@ def conserve(system: System, constants: Values, tables: dict[str, Array]) -> Non
     """Where a fixed total has no remainder left, take back what the steps' error put above it."""
     model, pipeline = system.model, system.pipeline
     curved = [pipeline.parameter[name] for name, _ in system.curves]
-    varying = {step.target for step in following(pipeline.steps, curved)}
+    varying = {step.target for step in following(pipeline.steps, curved)} if curved else set()
     for name, total in pipeline.total.items():
         members = [tables[n] for n in model.members(model.compartments[name].species) if n in tables]
         if total in varying or not members:

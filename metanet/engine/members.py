@@ -20,7 +20,7 @@ from metanet.engine.system import System
 from metanet.models.program import Array, Values, evaluate
 from metanet.network.source import is_number
 
-MOST_SIDE_BY_SIDE = 4000  # nodes; past this, several members at once overflow the processor's cache
+MOST_SIDE_BY_SIDE = 2000  # nodes; past this, several members at once overflow the processor's cache
 _FEWEST_SIDE_BY_SIDE = 3
 
 

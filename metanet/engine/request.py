@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ class Request:
     def days(self) -> float:
         return float(self.times[-1])
 
-    @property
+    @cached_property
     def stored(self) -> tuple[str, ...]:
         """The states, and the incidence, from which ``keep`` can be read."""
         return stored(self.system, self.keep)
@@ -87,7 +88,7 @@ def count_rows(days: Any, every: Any) -> int:
 
 
 def output_times(days: float, every: float) -> Array:
-    times = np.arange(count_rows(days, every)) * float(every)
+    times = np.arange(count_rows(days, every), dtype=float) * float(every)
     if every != int(every) and every > 1e-4:
         times = times.round(9)  # so that 3 x 0.1 is the row 0.3
     times[-1] = days

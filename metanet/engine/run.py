@@ -9,7 +9,15 @@ import pandas as pd
 
 from metanet._errors import InputError, UnknownKeyError, count, listing, suggestion
 from metanet.engine.initial import Counts
-from metanet.engine.request import FORCE, INCIDENCE, Request, infected_humans, prevalent, side_of
+from metanet.engine.request import (
+    FORCE,
+    INCIDENCE,
+    Request,
+    infected_humans,
+    prevalent,
+    require_memory,
+    side_of,
+)
 from metanet.engine.results import ByNode
 from metanet.models.program import Array, Values, evaluate, needed
 from metanet.network.source import is_number
@@ -28,6 +36,9 @@ class Digest(NamedTuple):
 
 
 def day_index(times: Array) -> pd.Index:
+    step = times[1] if len(times) > 1 else np.float64(1)
+    if step.is_integer() and times[-1] == step * (len(times) - 1):
+        return pd.RangeIndex(0, int(times[-1]) + 1, int(step), name="day")
     whole = times.astype(np.int64)
     return pd.Index(whole if (whole == times).all() else times, name="day")
 
@@ -63,8 +74,8 @@ class Run(ByNode):
         """
         self.system, self._request, self._arrays = request.system, request, dict(arrays)
         self._digest = self._digested() if digest is None else digest
-        wanted = {*request.stored, *request.keep}
-        self._arrays = {name: values for name, values in arrays.items() if name in wanted}
+        for name in arrays.keys() - {*request.stored, *request.keep}:
+            del self._arrays[name]
         self._frames: dict[str, pd.DataFrame] = {}
 
     def __repr__(self) -> str:
@@ -87,7 +98,7 @@ class Run(ByNode):
         return iter(self.keys())
 
     def __getitem__(self, name: str) -> pd.DataFrame:
-        if not isinstance(name, str) or name not in self.keys():
+        if not isinstance(name, str) or (name not in self._request.keep and name not in self.keys()):
             if name in (*self.system.model.compartments, INCIDENCE, FORCE):
                 raise UnknownKeyError(f"This run kept only {listing(self)}. Add {name!r} to keep.")
             raise UnknownKeyError(f"A run has no {name!r}.{suggestion(name, self)}")
@@ -120,6 +131,7 @@ class Run(ByNode):
     def to_frame(self) -> pd.DataFrame:
         """A row for each day and node, with the columns ``day``, ``id`` and all that was kept."""
         network, rows = self.system.network, len(self.days)
+        require_memory(rows * len(network.nodes) * (3 + len(self._request.keep)))
         columns: dict[str, Any] = {
             "day": self.days.repeat(len(network.nodes)),
             "id": network.nodes.take(np.tile(np.arange(len(network.nodes)), rows)),
@@ -143,13 +155,14 @@ class Run(ByNode):
     def _values(self, name: str) -> Array:
         """Any name's values, shaped (rows, nodes)."""
         if name not in self._arrays:
+            require_memory(len(self._request.times) * len(self.system.nodes))
             self._arrays[name] = self._force() if name == FORCE else self._remainder(name)
         return self._arrays[name]
 
     def _stretches(self) -> Iterator[tuple[slice, Values]]:
         """Short runs of rows over which the parameters hold still, with the constants there."""
         system, times = self.system, self._request.times
-        firsts = np.arange(len(times)) if system.waves else np.zeros(1, int)
+        firsts: Any = range(len(times)) if system.waves else [0]
         if system.curves:
             firsts = np.union1d(
                 firsts, np.searchsorted(times, system.breaks(np.nextafter(times[-1], np.inf)))
@@ -163,12 +176,13 @@ class Run(ByNode):
     def _remainder(self, name: str) -> Array:
         model = self.system.model
         others = [self._arrays[n] for n in model.members(model.compartments[name].species) if n != name]
-        values = np.empty((len(self.days), self.system.size(model.side(name))))
+        values = np.empty((len(self._request.times), self.system.size(model.side(name))))
         for rows, constants in self._stretches():
             left, part = constants[self.system.pipeline.total[name]], values[rows]
             for other in others:
                 left = np.subtract(left, other[rows], out=part)
-            np.maximum(left, np.zeros(part.shape[1]), out=part)
+            if not others or part.min() < 0:
+                np.maximum(left, 0, out=part)
         return values
 
     def _force(self) -> Array:

@@ -6,12 +6,14 @@ from typing import Any
 from metanet._errors import InputError
 from metanet.engine.initial import initial_state, read_counts, read_imports
 from metanet.engine.request import (
+    INCIDENCE,
     RTOL,
     Request,
     check_rtol,
     check_seed,
     count_rows,
     output_times,
+    prevalent,
     read_keep,
     require_memory,
     row_size,
@@ -57,7 +59,9 @@ def simulate(
             raise InputError("parameters must map names to values, such as {'recovery': 0.2}.")
         system = system.replace(parameters)
     names = read_keep(system.model, keep)
-    require_memory(count_rows(days, every) * (1 + row_size(system, stored(system, names))))
+    # A random run finds its summary from these two afterwards, whatever is kept.
+    held = stored(system, (*names, INCIDENCE, *prevalent(system.model)) if stochastic else names)
+    require_memory(count_rows(days, every) * (1 + row_size(system, held)))
     start = initial_state(system, read_counts(system, initial, "initial"))
     later = read_imports(system, imports, days)
     request = Request(system, start, output_times(days, every), names, later, check_rtol(rtol))

@@ -29,7 +29,8 @@ _LOCK = threading.RLock()
 
 def jit(function: Callable[..., Any]) -> Any:
     """Compile ``function`` as part of whatever calls it. Python cannot call it."""
-    return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    return numba.njit(function, **options)
 
 
 def entry(signature: Any, **options: Any) -> Callable[[Callable[..., Any]], Any]:

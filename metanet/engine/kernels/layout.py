@@ -43,8 +43,9 @@ def layout_of(system: System, wanted: tuple[tuple[str, Side], ...]) -> Layout:
         if known is None or any(a is not b for a, b in zip(known.sources, sources, strict=True)):
             if "slots" not in cache:
                 cache["slots"] = _slots(system.network)
-            matrices = _sliced(sources, [side for _, side in wanted], *cache["slots"])
-            known = cache["layout", wanted] = Layout(*cache["slots"], matrices, sources)
+            order, places = cache["slots"]
+            matrices = _sliced(sources, [side for _, side in wanted], order, places)
+            known = cache["layout", wanted] = Layout(order, places, matrices, sources)
     return known
 
 

@@ -63,7 +63,7 @@ class Machine:
 
     def put(self, row: int, side: Side, values: Any) -> bool:
         """Write a row, and say whether its values differ by node."""
-        order, varied = self.layout.order[side], np.shape(values)[:1] not in ((), (1,))
+        order, varied = self.layout.order[side], values.ndim > 0 and len(values) > 1
         values = values[order] if varied else values
         if self.members is None:
             self.work[row, : len(order)] = values

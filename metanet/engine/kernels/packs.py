@@ -11,9 +11,11 @@ from functools import reduce
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+intrinsic: Any = extending.intrinsic  # its own annotations count the typing context as an argument
 
 LANES = 8
 SLICE = 4  # rows of a matrix that share one list of columns

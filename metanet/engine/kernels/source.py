@@ -20,7 +20,8 @@ from metanet.models.program import Side, Step, following, needed
 
 SIDES: tuple[Side, Side] = ("group", "patch")
 _PART = {"group": "sizes[0], sizes[1]", "patch": "sizes[2], sizes[3]"}
-_NEARLY_EMPTY = 1e-3  # of its total
+_MEET = "if len(team[0]) > 1: meet(team)"  # a product reads the nodes of other threads
+_NEARLY_EMPTY = 1e-4  # of its total
 
 _IMPORTS = f"""
 from metanet.engine.kernels.cache import entry
@@ -125,7 +126,7 @@ class Writer:
         last = max(self.level.values(), default=0)
         for level in range(last + 1):
             carried = [self._product(step) for step in self.products if self.level[step.target] == level]
-            body += ["meet(team)", *carried, "meet(team)"] if carried else []  # a product reads others' nodes
+            body += [_MEET, *carried, _MEET] if carried else []
             for side in SIDES:
                 body += self._loop(side, level, final=level == last)
         head = "@jit\ndef rates(work, sizes, masks, matrices, team, t, stage):"
