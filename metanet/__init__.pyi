@@ -37,6 +37,7 @@ from .engine.curves import seasonal as seasonal
 from .engine.curves import timetable as timetable
 from .engine.ensemble import ensemble as ensemble
 from .engine.run import Run as Run
+from .engine.runs import Ensemble as Ensemble
 from .engine.simulate import simulate as simulate
 from .engine.system import System as System
 from .inference.fit import fit as fit
