@@ -25,9 +25,9 @@ def first_steps(s: Subject) -> Markup:
         return sentences(say("first.persists"), *acted)
     if not s.unsettled and side(s.r0) == "below":
         return sentences(say("first.watch" if s.r0 else "first.check"), *acted[2:])
-    if any(acted):
+    if content.plan or reaches:
         return sentences(acted[0] or sentences(*acted), caution)
-    return sentences(_by_share(s), _lever(s))
+    return sentences(_by_share(s), sentences(*acted) or _lever(s))
 
 
 def _by_share(s: Subject) -> Markup:

@@ -28,7 +28,7 @@ def without_folders(text: str) -> str:
 def file_name(path: Any) -> str:
     """A relative path as it is, and an absolute one, of any system, as its last part."""
     parsed = PureWindowsPath(path)
-    return parsed.name if parsed.anchor or str(path).startswith("~") else fspath(path)
+    return parsed.name if parsed.root or parsed.parts[:1] == ("~",) else without_folders(fspath(path))
 
 
 def settings(given: Mapping[str, Any]) -> str:
@@ -67,6 +67,12 @@ def _value(s: Subject, name: str) -> str:
     return " ".join(filter(None, [amount, unit, varies]))
 
 
+def remarks(s: Subject) -> list[str]:
+    """The notes that the study's author wrote, in whatever language, less those that are stated as inputs."""
+    notes = map(str, s.content.settings.get("notes", ()))
+    return [note for note in notes if not s.say.translated("caveat", note)]
+
+
 def model_notes(s: Subject) -> list[tuple[str, str]]:
     """The model's description and source, each with its language: unknown for a user's own."""
     given = filter(None, [s.system.model.description, s.system.model.declared.source])
@@ -77,7 +83,7 @@ def model_notes(s: Subject) -> list[tuple[str, str]]:
 def notes(s: Subject) -> list[str]:
     """What the readers and the analyses wrote, in English, and the page does not say in its own words."""
     own = [str(note) for note in s.system.network.attributes.get("notes", ())]
-    restated = set(s.system.notes).difference(own)
+    restated = set(s.system.notes).difference(own).union(remarks(s))
     found = [*own, *s.content.notes]
     for name in _WITH_NOTES:
         found += getattr(getattr(s.content, name), "notes", [])

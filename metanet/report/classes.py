@@ -47,12 +47,12 @@ def classes_for(values: Array, scale: str, say: Wording, *, percent: bool = Fals
     if scale == "r0":
         above = _edges(np.append(known[known > 1], 1), 4, skewed=known.max(initial=0) > 12)
         edges = [0.5, 1.0, *(edge for edge in above if edge > 1)]
-        colours = _BLUES + _shades("OrRd", 0.42, 0.92, len(edges) - 1)
+        colours = _BLUES + _shades("OrRd", 0.42, 0.88, len(edges) - 1)
     else:
         skewed = scale != "day" and len(known) > 4 and np.quantile(known, 0.75) < known.max() / 8
         skewed = scale == "log" or (skewed and known.min() > 0)
         edges = _edges(known, _MOST, skewed=bool(skewed), span=1e5 if scale == "count" else 200)
-        colours = _shades("YlOrBr", *((0.88, 0.12) if scale == "day" else (0.12, 0.88)), len(edges) + 1)
+        colours = _shades("YlOrBr", *((0.82, 0.12) if scale == "day" else (0.12, 0.82)), len(edges) + 1)
     if edges:
         labels = [say.plain("legend.up_to").format(shown(edges[0]))]
         labels += [f"{shown(low)} – {shown(high)}" for low, high in pairwise(edges)]

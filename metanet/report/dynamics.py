@@ -99,11 +99,13 @@ def seasons(s: Subject) -> Section | None:
     ]
     whole = say("seasons.whole", r0=say.ratio(s.r0)) if s.periodic else ""
     table = Table(say.plain("seasons.caption"), columns[: 2 + (len(s.sites) > 1)])
-    return Section("seasons", [sentences(say("seasons.lead"), whole), _on_map(s, monthly.r0_local)], [table])
+    return Section(
+        "seasons", [sentences(say("seasons.lead"), whole), _on_map(s, "seasons", monthly.r0_local)], [table]
+    )
 
 
-def _on_map(s: Subject, table: pd.DataFrame) -> str:
-    return s.say("page.on_map") if s.explorable(table) else ""
+def _on_map(s: Subject, section: str, table: pd.DataFrame) -> str:
+    return s.say(f"{section}.on_map") if s.explorable(table) else ""
 
 
 def networks(s: Subject) -> Section | None:
@@ -130,7 +132,7 @@ def networks(s: Subject) -> Section | None:
         [picture(say("networks.chart"), plot.compare, found, panels=panels, lang=say.lang)] if drawn else []
     )
     table = Table(say.plain("networks.caption"), columns)
-    return Section("networks", [*paragraphs, _on_map(s, found.risk)], [table], chart)
+    return Section("networks", [*paragraphs, _on_map(s, "networks", found.risk)], [table], chart)
 
 
 def _null(s: Subject, null: pd.DataFrame) -> str:

@@ -15,7 +15,7 @@ from metanet.report.subject import Subject
 from metanet.report.tables import Column, Table
 from metanet.report.wording import sentences
 
-_LISTED, _FITS = 15, 3
+_LISTED, _FITS = 10, 3
 _ESTIMATE = re.compile(
     r"(?P<initial>initial )?(?P<name>\w+)(?P<factor> factor)?(?:\[(?P<place>.*)\])?", re.DOTALL
 )
@@ -32,22 +32,26 @@ def calibration(s: Subject) -> Section | None:
         say("calibration.roles", **counts) if len(s.sites) > 1 else "",
         say("calibration.caution"),
     ]
-    keys = {reason: key for key, reason in REASONS.items()}
+    tables = [_missed(s, key, missed[missed["reason"] == reason]) for key, reason in REASONS.items()]
+    return Section("calibration", paragraphs, [table for table in tables if table.rows])
+
+
+def _missed(s: Subject, reason: str, counts: pd.DataFrame) -> Table:
+    say, gaps = s.say, abs(counts["fitted"] - counts["observed"]).to_numpy()
     columns = [
-        Column(say.plain("table.place"), node_names(s.system, missed.index)),
-        Column(say.plain("calibration.observed"), missed["observed"].to_numpy(), say.count),
-        Column(say.plain("calibration.fitted"), missed["fitted"].to_numpy(), say.count),
-        Column(say.plain("calibration.why"), [say.known("reason", keys[why]) for why in missed["reason"]]),
+        Column(say.plain("table.place"), node_names(s.system, counts.index)),
+        *(
+            Column(say.plain(f"calibration.{key}"), counts[key].to_numpy(), say.count)
+            for key in ("observed", "fitted")
+        ),
     ]
-    order = np.argsort(-abs(missed["fitted"] - missed["observed"]).to_numpy(), kind="stable")[:_LISTED]
-    caption = sentences(say("calibration.caption"), _some(s, len(order), len(missed)))
-    return Section(
-        "calibration", paragraphs, [Table(caption, columns, order.tolist())] if len(missed) else []
-    )
+    caption = say("calibration.caption", reason=say.known("reason", reason))
+    caption = sentences(caption, _some(s, "calibration.some", len(counts)))
+    return Table(caption, columns, np.argsort(-gaps, kind="stable")[:_LISTED].tolist())
 
 
-def _some(s: Subject, shown: int, total: int) -> str:
-    return s.say("page.largest", n=shown, total=total) if shown < total else ""
+def _some(s: Subject, key: str, total: int) -> str:
+    return s.say(key, n=_LISTED, total=total) if total > _LISTED else ""
 
 
 def fit(s: Subject) -> Section | None:
@@ -149,8 +153,9 @@ def plan(s: Subject) -> Section | None:
             Column(say.name("coverage"), coverage, say.percent, bars=True),
             Column(say.plain("plan.spent"), cost / (found.cost or np.nan), say.percent),
         ]
-        tables.append(
-            Table(sentences(say("plan.places"), _some(s, _LISTED, len(order))), columns, order[:_LISTED])
+        tables.insert(
+            0,
+            Table(sentences(say("plan.places"), _some(s, "plan.some", len(order))), columns, order[:_LISTED]),
         )
     efficacy = say("plan.efficacy", efficacy=say.percent(found.efficacy))
     paragraphs = [plan_verdict(s, found), sentences(efficacy, say("first.caution"))]

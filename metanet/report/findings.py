@@ -44,7 +44,7 @@ def headline(s: Subject) -> list[tuple[str, Markup]]:
 
 
 def outbreak(s: Subject) -> Markup:
-    return sentences(_verdict(s), _speed(s), _months(s), _persistence(s))
+    return sentences(_verdict(s), _speed(s), _persistence(s), _months(s))
 
 
 def _verdict(s: Subject) -> Markup:
@@ -78,7 +78,7 @@ def _across_networks(s: Subject) -> list[float]:
 
 
 def _speed(s: Subject) -> str:
-    growth = s.content.growth
+    growth = s.content.growth if s.content.transmission is None else None  # an endemic area has no "at first"
     if growth is None or s.system.curves or side(s.r0) != "above" or not 1 <= growth.doubling_time < 3650:
         return ""
     return s.say("outbreak.doubling", days=growth.doubling_time)
@@ -104,7 +104,7 @@ def _persistence(s: Subject) -> str:
 
 def _doubts(s: Subject) -> Markup:
     say, found = s.say, []
-    if ends := _interval(s):
+    if len(set(map(say.ratio, ends := _interval(s)))) > 1:
         level = say.percent(s.content.uncertainty.level)  # type: ignore[union-attr]
         found.append(say("outbreak.interval", low=say.ratio(ends[0]), high=say.ratio(ends[1]), level=level))
     if ends := _fitted(s):
@@ -176,7 +176,7 @@ def _hottest(s: Subject) -> Markup:
 
 
 def _by_share(s: Subject) -> str:
-    top = leaders(s.share)
+    top = leaders(np.where(s.share < 0.1 * np.nanmax(s.share, initial=0), 0, s.share))
     return (
         s.say("where.shared_evenly") if top.alike else s.ranking("where.share", top, s.share, s.say.percent)
     )

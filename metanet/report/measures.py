@@ -123,7 +123,8 @@ def _inputs(s: Subject) -> Iterator[Measure]:
     yield Measure(s.say, "humans", s.sites.humans, "count", "inputs")
     if "temperature" in s.origins:
         values = s.system.at(s.content.day).parameters["temperature"]
-        yield Measure(s.say, "temperature", s.sites.combined(values, "mean"), "number", "inputs")
+        if values.nunique() > 1:
+            yield Measure(s.say, "temperature", s.sites.combined(values, "mean"), "number", "inputs")
 
 
 def place_table(s: Subject, found: list[Measure]) -> Table:

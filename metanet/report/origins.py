@@ -133,3 +133,5 @@ def _cases(s: Subject) -> Iterator[tuple[str, Markup]]:
             yield "assumed", say("origin.unknown", n=unknown)
     if s.content.fit is not None:
         yield "measured", say("origin.series")
+        fitted = any(str(label).startswith("reporting") for label in s.content.fit.estimates.index)
+        yield "inferred" if fitted else "assumed", say("origin.series_reporting")

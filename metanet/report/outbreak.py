@@ -11,7 +11,7 @@ from metanet.report.sites import Sites
 
 PER = 100_000
 _FRAMES, _NUMBERS = 130, 400_000
-_TRACE = 1e-4  # of a person
+_TRACE = 1e-3  # of a person
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,9 @@ def frames_of(run: Run | None, sites: Sites) -> Frames | None:
     else:
         return None
     values = sites.adding() @ table.T
-    return Frames(name, starts, ends, np.where(values < _TRACE, 0, values))
+    trace = _TRACE * min(1, values.max())
+    reached = values.max(axis=1, keepdims=True) >= trace
+    return Frames(name, starts, ends, np.where(reached & (values >= _TRACE * trace), values, 0))
 
 
 def _rows(days: Array, most: int) -> Array:

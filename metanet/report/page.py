@@ -58,6 +58,7 @@ def render(content: Content, lang: str = "en") -> str:
         findings=findings.findings(s),
         statements=origins.statements(s),
         caveats=origins.caveats(s),
+        remarks=list(map(appendix.without_folders, appendix.remarks(s))),
         measures=found,
         shapes=shapes,
         frames=frames,

@@ -58,8 +58,8 @@ class Wording:
         return Markup(_BLANK.sub(filled, re.sub(r"\*(.+?)\*", r"<strong>\1</strong>", self.plain(key))))
 
     def plain(self, key: str) -> str:
-        """A phrase as it is stored."""
-        return phrases()[key][self.lang == "es"]
+        """A phrase with its blanks and marks still in it."""
+        return phrases()[key][self.lang == "es"].replace(" %", "\u00a0%")
 
     def known(self, table: str, key: str) -> str:
         """The phrase for ``key`` if ``table`` has one, and otherwise ``key`` itself."""

@@ -54,6 +54,7 @@ def test_the_map_shows_measures_values_and_flows(visit, narino):
         assert page.locator(f"#map path.{kind}").count() == 5
     peak = narino.run["incidence"]["52835"].max()
     assert page.get_attribute("#curve", "aria-label") == f"Highest: {peak:.0f} (day 365)"
+    at = narino.system.nodes.get_loc("52079")  # central, so that zooming does not clip it
     width = shape(page, at).bounding_box()["width"]
     page.click(".leaflet-control-zoom-in")
     assert shape(page, at).bounding_box()["width"] == pytest.approx(2 * width, rel=0.06)

@@ -175,6 +175,23 @@ def test_targets(read, chosen, efficacy, expected):
     assert expected in read(system, target=mn.target(system, chosen, efficacy=efficacy))["finding-first"]
 
 
+@pytest.mark.filterwarnings("ignore:The best fit is on a bound")
+def test_a_fit_that_cannot_settle_the_threshold_says_so(read):
+    system, seeded = towns({"a": 1.05}), {"I": 20}
+    weekly = mn.simulate(system, 42, every=7, initial=seeded)["incidence"].iloc[1:]
+    found = mn.fit(
+        system,
+        weekly.mul([0.5, 1.5, 0.6, 1.4, 0.7, 1.3], axis=0),
+        {"biting_rate": (0.1, 0.36)},
+        initial=seeded,
+        starts=1,
+    )
+    page = read(found.system, fit=found)
+    assert found.r0_interval[0] < 1 < found.r0
+    assert page["finding-outbreak"].startswith("It can, though not under every assumption.")
+    assert "stopped at a limit set in the study for “Biting rate”" in page["fit"]
+
+
 def test_calibration_speaks_of_cases(read):
     system = towns({"a": 2, "b": 2, "c": 2}, [("a", "b", 0.05), ("b", "a", 0.05), ("c", "b", 0.05)])
     found = mn.infer_transmission(system, {"a": 900, "b": 200}, reporting=0.5)

@@ -1,6 +1,6 @@
 // The interactive map: Leaflet on a flat plane, with the shapes read from the still map.
 
-const OUTLINE = { color: "#2b2b2b", opacity: 0.55, weight: 0.5, fillOpacity: 1, smoothFactor: 0 };
+const OUTLINE = { color: "#000", opacity: 0.5, weight: 0.6, fillOpacity: 1, smoothFactor: 0 };
 const FLOWS = { sources: "#0b5ea8", targets: "#1a1a1a" };
 const NAMES_AT_FIRST = 6;
 
