@@ -42,10 +42,8 @@ def systems(patches):
     yield "even density", mn.assemble(graph, "ross_macdonald")
     yield "uneven density", mn.assemble(graph, "ross_macdonald", vectors_per_human=values["density"])
     yield "malaria, cold places", mn.assemble(graph, "malaria", temperature=values["temperature"])
-    for _, _, edge in graph.edges(data=True):
-        edge["weight_infected"] = edge["weight"]
     for source, destination, edge in graph.edges(data=True):
-        edge["weight_infected"] *= 1 if source == destination else 0.3
+        edge["weight_infected"] = edge["weight"] * (1 if source == destination else 0.3)
     yield "the sick travel less", mn.assemble(graph, "ross_macdonald", vectors_per_human=values["density"])
 
 
@@ -60,9 +58,11 @@ def plans(patches, curve):
         for budget in (0.02, 0.2, 0.5, None):
             found, took = timed(mn.plan, system, budget)
             rule = found.comparison["r0"].iloc[2:].min()
+            gap = found.r0 / found.r0_bound - 1
+            proof = "no bound" if np.isnan(gap) else f"at most {gap:.3%} over the best"
             print(
                 f"{name:22} budget {budget!s:5} {took}  cost {found.cost:.4f}  R0 {found.r0:.5f}  "
-                f"best rule {rule:.5f}  at most {found.r0 / found.r0_bound - 1:.3%} over the best",
+                f"best rule {rule:.5f}  {proof}",
                 flush=True,
             )
         if curve:

@@ -57,7 +57,9 @@ class Descent:
         self.prices = problem.costs / self.depth / (budget or problem.cost(start) or problem.costs.sum() or 1)
         people = problem.system.value("humans")
         size = people / (people.sum() or 1) + 0.02 / len(people)
-        self.alive = sum(problem.response.apply(self._left(z), size)[0] for z in (self.z, self.high)) > 0
+        self.alive: Array = (
+            np.add(*[problem.response.apply(self._left(z), size)[0] for z in (self.z, self.high)]) > 0
+        )
         self.log_x, self.floor = np.log(size), 1e-7 * size * self.alive
         self.weights = size * self.alive / ((size * self.alive).sum() or 1)
         self.multiplier, self.unit = 0.0, 1.0  # the limit's multiplier, and a positive number of its size

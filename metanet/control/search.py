@@ -92,8 +92,19 @@ def _starts(problem: Problem, budget: float, best: Array) -> Iterator[tuple[Arra
         yield from ((corner, _NEARBY) for corner in _corners(problem, budget, 4 if many else 1))
 
 
-def _settled(step: Round, tolerance: float) -> bool:
-    return step.last or step.slack < tolerance / 3 or (step.change < tolerance / 20 and step.slack < 1e-2)
+def _candidates(rounds: Iterator[Round], tolerance: float, patient: bool = False) -> Iterator[Round]:
+    """The rounds worth checking against the true R0, until they settle, or if ``patient`` until the last.
+
+    A round can be worse than the one before, so the last alone will not do.
+    """
+    still = 0
+    for step in rounds:
+        still = still + 1 if step.change < tolerance / 20 else 0
+        settled = step.last or step.slack < tolerance / 3 or still > (0 if step.slack < 10 * tolerance else 3)
+        if settled or still or (patient and step.slack < 300 * tolerance):
+            yield step
+        if settled and not patient:
+            return
 
 
 def _completed(problem: Problem, coverage: Array, budget: float) -> Found:
@@ -120,16 +131,14 @@ def best_within(
     bound = problem.r0(useful) if problem.response.monotone else np.nan
     free = (useful > 0) & (~paid | (budget > 0))
     for start, skip in _starts(problem, budget, best.coverage) if free.any() and best.r0 > 0 else ():
-        for step in Descent(problem, start, free, budget, skip).rounds():
+        rounds = Descent(problem, start, free, budget, skip).rounds()
+        for step in _candidates(rounds, tolerance, patient=problem.convex):
             if problem.convex:
                 bound = np.fmax(bound, lower_bound(problem, step.weights, budget))
-            if _settled(step, tolerance) or (problem.convex and step.slack < 300 * tolerance):
-                found = _completed(problem, step.coverage, budget)
-                best = found if found.r0 <= best.r0 * (1 + 1e-13) else best
-                if best.r0 <= bound * (1 + tolerance):
-                    return Found(best.coverage, best.r0, min(bound, best.r0))
-                if not problem.convex:
-                    break
+            found = _completed(problem, step.coverage, budget)
+            best = found if found.r0 <= best.r0 * (1 + 1e-13) else best
+            if best.r0 <= bound * (1 + tolerance):
+                return Found(best.coverage, best.r0, min(bound, best.r0))
     return Found(best.coverage, best.r0, min(bound, best.r0) if problem.convex else np.nan)
 
 
@@ -161,8 +170,8 @@ def cheapest(problem: Problem, safe: Array) -> Array:
         if problem.cost(best) == 0:
             break
         rounds = Descent(problem, start, problem.useful > 0, None, skip).rounds()
-        step = next(step for step in rounds if _settled(step, TOLERANCE))
-        best = min(best, _reaching(problem, step.coverage, safe), key=problem.cost)
+        for step in _candidates(rounds, TOLERANCE):
+            best = min(best, _reaching(problem, step.coverage, safe), key=problem.cost)
         # The same money must do no better by a simple rule, nor in another valley.
         rivals = [u * problem.useful for u in problem.by_rule(problem.cost(best)).values()]
         if small and not problem.convex:

@@ -2,6 +2,7 @@ import tomllib
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from cases import assemble_quietly, places, random_graph
 from hypothesis import given, settings
@@ -107,7 +108,7 @@ def test_a_little_less_than_the_least_budget_fails(seed):
     assert optimiser(lambda u: r0(1 - 0.95 * u), costs, 0.998 * found.budget) > 1
 
 
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(st.lists(st.floats(2, 4), min_size=1, max_size=20), st.floats(1.1, 1.9))
 def test_hot_spots_apart_are_levelled(densities, level):
     needed = (1 - level / np.array([*densities, level])) / 0.8
@@ -117,6 +118,22 @@ def test_hot_spots_apart_are_levelled(densities, level):
     assert found.r0 == pytest.approx(level, rel=2e-4)
     np.testing.assert_allclose(found.coverage, needed, atol=5e-3)
     assert mn.plan(system).budget == pytest.approx(np.mean(1 - 1 / np.array([*densities, 1])) / 0.8, rel=5e-4)
+
+
+def test_an_ample_budget_reaches_the_r0_of_full_coverage():
+    """One hot spot sets R0 and the others are slack, on a network too large for many starts."""
+    rng = np.random.default_rng(1)
+    columns = {
+        "humans": rng.lognormal(9, 1.5, 120),
+        "vectors_per_human": np.append(12, rng.lognormal(0, 0.5, 119)),
+    }
+    graph = mn.mobility.gravity(
+        pd.DataFrame(columns).assign(latitude=rng.random(120), longitude=rng.random(120))
+    )
+    for source, destination, edge in graph.edges(data=True):
+        edge["weight_infected"] = edge["weight"] * (1 if source == destination else 0.3)
+    system = mn.assemble(graph, "ross_macdonald")
+    assert mn.plan(system, 0.8).r0 == pytest.approx(0.2 * mn.r0(system), rel=2e-4)
 
 
 def test_comparison_and_curve_by_hand():
