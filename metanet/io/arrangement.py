@@ -86,7 +86,9 @@ def place_column(table: pd.DataFrame, skip: Iterable[Any], known: Known | None) 
     for column in figures:
         # Counts can equal small codes by chance, so an unnamed column must be first, or be long codes.
         cells = [cell for cell in table[column].unique() if len(as_text(cell)) > 3 or column == others[0]]
-        matched = known.matched(cells) if column not in scores and len(figures) > 1 else 0
+        if len(figures) == 1:  # probably the values themselves, so it must be both
+            cells = [cell for cell in cells if len(as_text(cell)) > 3 and column == table.columns[0]]
+        matched = known.matched(cells) if column not in scores and cells else 0
         if matched > 0.5 * min(_distinct(table, column), len(known.ids)):
             scores[column] = matched
     best = max(scores, key=scores.__getitem__, default=None)

@@ -204,7 +204,7 @@ class _Builder:
     def rate(self, index: int) -> sympy.Expr:
         flow, key = self.model.flows[index], f"flows[{index + 1}].rate"
         compartment = self.model.compartments[str(flow.source or flow.target)]
-        with self.within(key, compartment.layer, strict=False):
+        with self.within(key, compartment.layer if compartment.side == "group" else "weight", strict=False):
             return self.read(flow.rate, key, compartment.side, fixed=False)
 
     def resolve(self, name: str) -> sympy.Symbol:

@@ -255,3 +255,9 @@ def test_a_table_by_place_and_month(months):
 def test_a_day_is_not_taken_for_a_short_year(form):
     with pytest.raises(mn.MetanetError, match="four digits"):
         series([form.format(day) for day in range(13, 20)])
+
+
+def test_months_across_with_codes_under_any_heading(saved):
+    months = "Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec"
+    table = saved(f"town,{months}\n05001{',21.5' * 12}\n76001{',24.5' * 12}\n")
+    assert read_by_time(table, PLACES).to_dict("list") == {"05001": [21.5] * 12, "76001": [24.5] * 12}

@@ -148,6 +148,12 @@ def test_a_species_enters_infection_through_one_compartment(edited):
         mn.load_model(edited("R = {}", "R = { infected = true }", text))
 
 
+def test_exposure_inside_a_patchs_own_flow_follows_people(edited):
+    flows = '{ to = "M", rate = "present(humans * exposure(contact))" }, { from = "M", rate = "0.5 * M" },'
+    model = edited("flows = [", f"flows = [{flows}", f"{SIRS}[mosquitoes]\nM = {{ start = 1 }}")
+    assert mn.equilibrium(mn.assemble(places({"a": 1000}), model))["M"]["a"] == pytest.approx(600)
+
+
 def test_a_carrier_that_is_not_marked_infected_is_refused(edited):
     with pytest.raises(mn.MetanetError, match="'R' causes infections"):
         r0(edited("present(I)", "present(I + 0.1 * R)"))
