@@ -130,16 +130,29 @@ def _candidates(unknowns: list[Unknown], number: int, seed: int | None) -> Array
     return points
 
 
+def _promising(problem: Problem, rough: Noise, points: Array) -> Array:
+    """The points that run: by turns the nearest to the data, and the most like them in shape.
+
+    The nearest alone tend to be flat curves, which all lead to one poor fit.
+    """
+    means = np.array([problem.mean(point) for point in points])
+    if not (runs := np.isfinite(means).all(axis=1)).any():
+        raise InputError(f"The model cannot run anywhere within the bounds. {problem.refusal or ''}".strip())
+    means = means[runs]
+    distance = (rough.residuals(means) ** 2).sum(axis=1)
+    shapes = np.sqrt(means) - np.sqrt(means).mean(axis=1, keepdims=True)
+    likeness = shapes @ np.sqrt(rough.observed) / (np.linalg.norm(shapes, axis=1) + 1e-9)
+    turns = np.column_stack([np.argsort(distance), np.argsort(-likeness)]).ravel()
+    return points[runs][list(dict.fromkeys(turns))]
+
+
 def search(problem: Problem, noise: Noise, starts: int, seed: int | None) -> list[Array]:
     """Where each start ends, the best first. The starts are the most promising of many random points."""
     rough, found = Logarithms(noise.observed), []
-    points = _candidates(problem.unknowns, _SCREENED * max(starts, 2), seed)
-    scores = np.array([problem.deviance(rough, point) for point in points])
-    if np.isinf(scores).all():
-        raise InputError(f"The model cannot run anywhere within the bounds. {problem.refusal or ''}".strip())
+    points = _promising(problem, rough, _candidates(problem.unknowns, _SCREENED * max(starts, 2), seed))
     with progress(starts, "Fitting") as advance:
-        for rank, k in enumerate(np.argsort(scores)[: min(starts, np.isfinite(scores).sum())]):
-            near = points[k] if rank % 3 == 2 else problem.descend(rough, points[k], 1e-2, 25)
+        for rank, point in enumerate(points[:starts]):
+            near = point if rank % 3 == 2 else problem.descend(rough, point, 1e-2, 25)
             found.append(problem.descend(noise, near, 1e-4, 50))
             advance(1)
     return sorted(found, key=lambda point: problem.deviance(noise, point))

@@ -194,6 +194,17 @@ def test_bounds_idle_parameters_and_overdispersion_are_said():
     assert result.estimates.loc["travel", ["low", "high"]].tolist() == [0.5, 2]
 
 
+@pytest.mark.parametrize("seed", [45, 63])
+def test_starts_do_not_all_settle_on_a_flat_curve(seed):
+    rng, system = np.random.default_rng([seed, 3]), mn.assemble(places({"town": 500_000}), "sir_si")
+    abundance, first, share = rng.uniform(3, 5), rng.uniform(100, 600), rng.uniform(0.005, 0.03)
+    mean = share * weekly(system.replace({"vectors_per_human": abundance}), {"I": first}, 364)
+    data = mean * 0 + rng.negative_binomial(15, 15 / (15 + mean))
+    options = {"initial": {"I": (1, 1e4)}, "reporting": (0.001, 1), "likelihood": "negative_binomial"}
+    result = fit(system, data, {"vectors_per_human": (1, 20)}, starts=2, **options)
+    assert result.estimates["estimate"].iloc[0] == pytest.approx(abundance, rel=0.05)
+
+
 def test_a_seed_repeats():
     data = noisy(weekly(town(biting_rate=0.5)))
     first, second = (fit(town(), data, BITES, likelihood="negative_binomial", seed=3) for _ in range(2))
@@ -234,13 +245,13 @@ def test_intervals_and_bands_hold_their_level_on_overdispersed_counts(likelihood
     assert 0.93 <= np.mean(inside) <= 0.98
 
 
-@pytest.mark.filterwarnings("ignore::metanet.MetanetWarning")
 @pytest.mark.parametrize(("city", "least"), [("cali", 0.86), ("medellin", 0.95)])
 def test_dengue_in_2010(city, least):
     cases = mn.demo_cases()
     system = mn.assemble(places({city: cases.attrs["humans"][city]}), "sir_si")
     bounds = {"beta_human": (0.01, 2), "beta_vector": (0.01, 2)}
-    result = mn.fit(system, cases[city], bounds, initial={"I": (1, 2e5)}, reporting=(1e-4, 1), starts=3)
+    with pytest.warns(mn.MetanetWarning, match="on a bound|cannot tell"):
+        result = mn.fit(system, cases[city], bounds, initial={"I": (1, 2e5)}, reporting=(1e-4, 1), starts=3)
     table = result.to_frame()
     explained = 1 - ((table["fitted"] - cases[city].to_numpy()) ** 2).mean() / cases[city].var(ddof=0)
     assert result.r_squared == pytest.approx(explained)
