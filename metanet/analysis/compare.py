@@ -16,6 +16,7 @@ from metanet.analysis.reproduction import r0
 from metanet.analysis.risk import risk
 from metanet.engine.assemble import assemble
 from metanet.engine.request import prevalent
+from metanet.engine.results import ByNode
 from metanet.engine.simulate import simulate
 from metanet.engine.system import System, require_constant
 from metanet.mobility.away import checked_away, network_away
@@ -23,12 +24,13 @@ from metanet.mobility.layers import elsewhere, homes
 from metanet.mobility.options import number, shares_by_place, whole
 from metanet.mobility.places import id_order
 from metanet.models.loading import ModelSource, load_model
+from metanet.network.network import Network
 
 AWAY_VALUES = (0.0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(ByNode):
     """What `compare` found. Every field but the last two is a pandas DataFrame.
 
     - ``summary``: by structure, R0, components, time away, the outbreak and measures of the network.
@@ -56,6 +58,17 @@ class Comparison:
             f"<Comparison: {count(len(values), 'structure')}, R0 from {values.min():.4g} to "
             f"{values.max():.4g}, {count(len(self.leaders), 'leader')} in common>"
         )
+
+    def to_frame(self) -> pd.DataFrame:
+        """``risk_caused``, with a row for each structure and group."""
+        by_structure = {name: self.risk[name] for name in self.risk}
+        return pd.concat(by_structure, names=["structure", "id"]).rename("risk_caused").reset_index()
+
+    def _network(self) -> Network:
+        return next(iter(self.systems.values())).network
+
+    def _by_node(self) -> pd.DataFrame:
+        return self.risk.add_prefix("risk_caused_")
 
 
 def compare(

@@ -43,6 +43,10 @@ class System(ByNode):
         varying = f"; {', '.join(dict(self.curves))} varying in time" if self.curves else ""
         return f"<System {self.model.name}: {size}, {self.value('humans').sum():,.0f} people{varying}>"
 
+    def __dir__(self) -> list[str]:
+        facts = ["model", "nodes", "groups", "patches", "parameters", "notes"]
+        return [*facts, "replace", "at", "to_frame", "to_geoframe", "to_graph"]
+
     def __getstate__(self) -> dict[str, Any]:
         return {f.name: getattr(self, f.name) for f in fields(self)}
 

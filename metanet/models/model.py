@@ -71,6 +71,9 @@ class Model:
 
         return describe(self)
 
+    def __dir__(self) -> list[str]:
+        return ["name", "description"]
+
     def __reduce__(self) -> tuple[Any, ...]:
         from metanet.models.loading import from_text
 

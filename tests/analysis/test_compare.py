@@ -167,3 +167,12 @@ def test_every_kind_of_graph_and_model(case):
 def test_bad_input_is_named(graphs, call, message):
     with pytest.raises(MetanetError, match=message):
         call(graphs)
+
+
+def test_a_comparison_converts_to_a_table_and_a_map():
+    patches = mn.demo_patches()
+    graphs = {"gravity": mn.mobility.gravity(patches), "star": mn.mobility.star(patches)}
+    found = mn.compare(graphs, "malaria", days=5, rewirings=0)
+    expected = mn.risk(mn.assemble(graphs["star"], "malaria"))["risk_caused"].tolist()
+    assert found.to_geoframe()["risk_caused_star"].tolist() == pytest.approx(expected)
+    assert found.to_frame().query("structure == 'star'")["risk_caused"].tolist() == pytest.approx(expected)
