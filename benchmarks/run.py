@@ -145,7 +145,9 @@ def r0(quick):
 
 @cache
 def large(task, n):
-    return apart(task, n)
+    """The median of three processes, except at the largest size."""
+    found = [apart(task, n) for _ in range(3 if n < 1_000_000 else 1)]
+    return sorted(found, key=lambda one: one["seconds"])[len(found) // 2]
 
 
 def million(quick):

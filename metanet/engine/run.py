@@ -1,6 +1,7 @@
 """The result of one simulation."""
 
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from metanet._errors import InputError, UnknownKeyError, count, listing, suggestion
 from metanet.engine.initial import Counts
+from metanet.engine.parallel import cores
 from metanet.engine.request import (
     FORCE,
     INCIDENCE,
@@ -23,6 +25,7 @@ from metanet.models.program import Array, Values, evaluate, needed
 from metanet.network.source import is_number
 
 ARRIVED = 1 - 1e-9  # a count this near a threshold has reached it
+_SHARED_FROM = 2**21  # numbers
 _CACHED = 2**15  # numbers that stay in the processor's cache between passes
 
 
@@ -177,12 +180,23 @@ class Run(ByNode):
         model = self.system.model
         others = [self._arrays[n] for n in model.members(model.compartments[name].species) if n != name]
         values = np.empty((len(self._request.times), self.system.size(model.side(name))))
-        for rows, constants in self._stretches():
-            left, part = constants[self.system.pipeline.total[name]], values[rows]
-            for other in others:
-                left = np.subtract(left, other[rows], out=part)
-            if not others or part.min() < 0:
-                np.maximum(left, 0, out=part)
+        symbol = self.system.pipeline.total[name]
+        stretches = [(rows, constants[symbol]) for rows, constants in self._stretches()]
+
+        def fill(share: list[tuple[slice, Any]]) -> None:
+            for rows, left in share:
+                part = values[rows]
+                for other in others:
+                    left = np.subtract(left, other[rows], out=part)
+                if not others or part.min() < 0:
+                    np.maximum(left, 0, out=part)
+
+        if values.size < _SHARED_FROM:
+            fill(stretches)
+        else:  # most of the time goes on first touching the memory, which threads can share
+            most = -(-len(stretches) // cores())
+            with ThreadPoolExecutor(cores()) as pool:
+                list(pool.map(fill, [stretches[k : k + most] for k in range(0, len(stretches), most)]))
         return values
 
     def _force(self) -> Array:

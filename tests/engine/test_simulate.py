@@ -254,3 +254,8 @@ def test_a_remainder_is_not_negative_when_its_total_drops():
     assert (before, after) == pytest.approx((15_000, 150))
     assert run["Sv"].loc[60, "a"] == 0 and (run["Sv"] >= 0).all().all()
     assert run["Iv"].loc[61, "a"] == pytest.approx(run["Iv"].loc[60, "a"] * np.exp(-0.0645), rel=1e-5)
+
+
+def test_the_remainder_of_a_large_table():
+    run = mn.simulate(towns(), 80, initial=SEED, every=1e-4, keep=["Sv", "Iv"])
+    np.testing.assert_array_equal(run["Sv"], run.system.value("vectors") - run["Iv"])

@@ -1,12 +1,10 @@
 """An order of the nodes that keeps neighbours close in memory, and puts alike rows side by side."""
 
-from typing import Any
-
 import numpy as np
-from scipy import sparse
 from scipy.sparse import csgraph, csr_array
 
 from metanet.engine.kernels.cache import load
+from metanet.engine.kernels.linking import text_of
 from metanet.engine.kernels.packs import SLICE
 from metanet.models.program import Array
 from metanet.network.network import Network
@@ -14,32 +12,7 @@ from metanet.network.network import Network
 _FEW = 32  # nodes, for which the order makes no difference
 _HUB = 8  # times the mean number of neighbours
 
-_GATHER = '''
-from metanet.engine.kernels.cache import entry
-
-
-@entry("void(int64[::1], int32[::1], int64[::1], int64, boolean[::1], int64[::1], int64[::1])")
-def gather(starts, neighbours, sweep, height, placed, seen_by, order):
-    """Fill each slice with the nodes whose neighbours are most nearly those already in it."""
-    cursor = 0
-    for k in range(len(sweep)):
-        first, best, best_score = k - k % height, -1, -(1 << 62)
-        for member in range(first, k):
-            tries = 0
-            for e in range(starts[order[member]], starts[order[member] + 1]):
-                node, score = neighbours[e], 0
-                if not placed[node] and tries < 12:
-                    tries += 1
-                    for f in range(starts[node], starts[node + 1]):
-                        score += 1 if seen_by[neighbours[f]] == first else -1
-                    if score > best_score:
-                        best, best_score = node, score
-        while best < 0 or placed[best]:
-            best, cursor = sweep[cursor], cursor + 1
-        order[k], placed[best] = best, True
-        for f in range(starts[best], starts[best + 1]):
-            seen_by[neighbours[f]] = first
-'''
+_ENTRY = "\nfrom metanet.engine.kernels.cache import entry\ngather = entry(SIGNATURE)(gather)\n"
 
 
 def node_order(network: Network) -> Array:
@@ -49,7 +22,7 @@ def node_order(network: Network) -> Array:
     links, order = _links(network), np.empty(size, np.int64)
     starts, neighbours = links.indptr.astype(np.int64), links.indices.astype(np.int32, copy=False)
     marks = np.zeros(size, bool), np.full(size, -1, np.int64)
-    load(_GATHER).gather(starts, neighbours, _sweep(links), SLICE, *marks, order)
+    load(text_of("gathering") + _ENTRY).gather(starts, neighbours, _sweep(links), SLICE, *marks, order)
     return order
 
 
@@ -64,13 +37,13 @@ def _links(network: Network) -> csr_array:
     return csr_array(links + links.T)
 
 
-def _sweep(links: csr_array) -> Any:
+def _sweep(links: csr_array) -> Array:
     """Breadth first through each component in turn. Unlike Cuthill-McKee's sort, never quadratic."""
     size = links.shape[0]
     _, component = csgraph.connected_components(links, connection="strong")
     roots = np.unique(component, return_index=True)[1].astype(links.indices.dtype)
     # One more node, linked to every component, lets a single search reach them all.
     indices, starts = np.concatenate([links.indices, roots]), np.append(links.indptr, links.nnz + len(roots))
-    joined = sparse.csr_array((np.ones(len(indices)), indices, starts), (size + 1, size + 1))
+    joined = csr_array((np.ones(len(indices)), indices, starts), (size + 1, size + 1))
     found = csgraph.breadth_first_order(joined, size, return_predecessors=False)[1:]
     return found[np.argsort(component[found], kind="stable")].astype(np.int64)

@@ -70,7 +70,7 @@ class Writer:
         self.outputs = [*pipeline.change.values(), pipeline.incidence]
         self.own = block(len(self.outputs))
         steps = needed(following(pipeline.steps, [*self.states, TIME]), self.outputs)
-        self.moving = {*self.states, *(step.target for step in steps)}
+        self.moving = {TIME, *self.states, *(step.target for step in steps)}
         self.constants: dict[tuple[sympy.Expr, Side], Step] = {}
         self.clocks: dict[sympy.Symbol, sympy.Expr] = {}  # the same at every node
         self.waves = self._split_waves()
