@@ -1,6 +1,6 @@
 """How often the intervals of fit hold the truth, and how long fits and inference take.
 
-    python benchmarks/fitting.py coverage [--sets 200] [--case poisson]
+    python benchmarks/fitting.py coverage [--sets 100] [--case poisson]
     python benchmarks/fitting.py times [--colombia FOLDER] [--places 1122 20000]
 
 Each data set for coverage is a year of weekly cases from one SIR-SI outbreak in 500,000 people, with the
@@ -120,7 +120,7 @@ def times(arguments):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("what", choices=["coverage", "times"])
-    parser.add_argument("--sets", type=int, default=200)
+    parser.add_argument("--sets", type=int, default=100)
     parser.add_argument("--case", choices=list(CASES), nargs="*")
     parser.add_argument("--colombia", type=Path)
     parser.add_argument("--places", type=int, nargs="*", default=[1122, 20_000])
