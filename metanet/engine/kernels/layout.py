@@ -31,7 +31,7 @@ def aligned(rows: int, width: int) -> Array:
 class Layout:
     order: dict[Side, Array]  # the node in each slot; the padding repeats the last, and so behaves as it does
     places: Array  # each node's slot, by side
-    matrices: tuple[Array, Array, Array]  # where each slice starts, by matrix; the columns; their weights
+    matrices: tuple[Array, Array, Array]  # where each slice starts, by matrix; pairs of columns; the weights
     sources: tuple[csr_array, ...]
 
 
@@ -72,8 +72,8 @@ def _sliced(
         ends = total + np.cumsum(lengths + lengths % 2, dtype=np.int64)  # columns are taken in pairs
         starts[k, 0], starts[k, 1 : len(ends) + 1], total = total, ends, int(ends[-1])
         parts.append((blocks, lengths))
-    columns, weights = np.zeros(total + 1, np.int32), aligned(total + 1, SLICE)
+    columns, weights = np.zeros(total + 2, np.int64), aligned(total + 2, SLICE)
     for first, (blocks, lengths) in zip(starts, parts, strict=True):
         at = np.arange(len(blocks.indices)) + np.repeat(first[: len(lengths)] - blocks.indptr[:-1], lengths)
         columns[at], weights[at] = blocks.indices, blocks.data[:, :, 0]
-    return starts, columns.reshape(1, -1), weights.reshape(1, -1)
+    return starts // 2, (columns[::2] | columns[1::2] << 32).reshape(1, -1), weights.reshape(1, -1)

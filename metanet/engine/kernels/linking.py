@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 from metanet.engine.kernels.cache import load
 
 _TABLE, _CHANNELS = float64[:, ::1], int64[:, ::1]
-_MATRICES = types.Tuple((int64[:, ::1], int32[:, ::1], _TABLE))
+_MATRICES = types.Tuple((int64[:, ::1], int64[:, ::1], _TABLE))
 _TEAM = types.Tuple((_TABLE, int64))
 _OUTPUT = types.Tuple((float64[::1], int32[:, ::1], _TABLE))
 _ARRAYS = _TABLE, _CHANNELS, int64[::1], int64[::1], _MATRICES, _TEAM, _OUTPUT, float64[::1]

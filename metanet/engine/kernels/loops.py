@@ -29,6 +29,7 @@ from metanet.engine.kernels.packs import (
 )
 from metanet.engine.kernels.tableau import COUPLING, DENSE, ERROR, STAGES
 
+_LOW = 2**32 - 1
 BATCH = 8  # output rows interpolated in one pass
 EXTINCT = 1e-280  # smaller counts become 0, before arithmetic on them turns slow
 
@@ -67,27 +68,35 @@ def meet(team: Any) -> None:
 def carry(
     work: Any, matrices: Any, lanes: int, matrix: int, start: int, stop: int, source: int, target: int
 ) -> None:
-    """A sparse product from one row of ``work`` to another, a slice of the matrix at a time."""
-    starts, columns, weights = matrices
+    """A sparse product from one row of ``work`` to another, a slice of the matrix at a time.
+
+    Reading memory is what limits it, so the columns come in pairs, two to a word.
+    """
+    starts, pairs, weights = matrices
+    e = load_one(starts, matrix, start // (SLICE * lanes))
     if lanes == 1:
         for k in range(start // SLICE, stop // SLICE):
             even = odd = zero_like(load_slice(weights, 0, 0))
-            e, end = load_one(starts, matrix, k), load_one(starts, matrix, k + 1)
+            end = load_one(starts, matrix, k + 1)
             while e < end:
-                left, right = load_one(columns, 0, e), load_one(columns, 0, e + 1)
-                even += load_slice(weights, 0, SLICE * e) * load_one(work, source, left)
-                odd += load_slice(weights, 0, SLICE * (e + 1)) * load_one(work, source, right)
-                e += 2
+                pair = load_one(pairs, 0, e)
+                even += load_slice(weights, 0, 2 * SLICE * e) * load_one(work, source, pair & _LOW)
+                odd += load_slice(weights, 0, 2 * SLICE * e + SLICE) * load_one(work, source, pair >> 32)
+                e += 1
             store(work, target, SLICE * k, even + odd)
         return
     for k in range(start // (SLICE * LANES), stop // (SLICE * LANES)):
         a = b = c = d = pack(0.0)
-        for e in range(load_one(starts, matrix, k), load_one(starts, matrix, k + 1)):
-            members = load(work, source, LANES * load_one(columns, 0, e))
-            a += members * load_one(weights, 0, SLICE * e)
-            b += members * load_one(weights, 0, SLICE * e + 1)
-            c += members * load_one(weights, 0, SLICE * e + 2)
-            d += members * load_one(weights, 0, SLICE * e + 3)
+        end = load_one(starts, matrix, k + 1)
+        while e < end:
+            for half in range(2):
+                members = load(work, source, LANES * (load_one(pairs, 0, e) >> 32 * half & _LOW))
+                at = SLICE * (2 * e + half)
+                a += members * load_one(weights, 0, at)
+                b += members * load_one(weights, 0, at + 1)
+                c += members * load_one(weights, 0, at + 2)
+                d += members * load_one(weights, 0, at + 3)
+            e += 1
         store(work, target, LANES * SLICE * k, a)
         store(work, target, LANES * (SLICE * k + 1), b)
         store(work, target, LANES * (SLICE * k + 2), c)
@@ -220,7 +229,8 @@ def copy_out(
     for r in range(rows):
         for member in range(len(out)):
             for j in range(first, end):
-                value = load_one(work, SCRATCH + r, load_one(places, side, j) * lanes + member)
+                slot = load_one(places, side, j)
+                value = load_one(work, SCRATCH + r, slot if lanes == 1 else slot * LANES + member)
                 store(out, member, at + r * nodes + j, value)
 
 

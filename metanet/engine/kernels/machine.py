@@ -40,7 +40,9 @@ class Machine:
         self.clock[stepper.STEP], self.clock[stepper.LAST_ERROR] = _FIRST_STEP, 1.0
         self.work[loops.ARRIVAL] = np.inf
         self._allocate_output()
-        self.cost = 6 * (self.layout.matrices[1].size * (1 + (self.lanes > 1) * 3) + self.work.size / 24 + 50)
+        self.cost = 6 * (
+            self.layout.matrices[1].size * (2 if members is None else 8) + self.work.size / 24 + 50
+        )
         self.fresh, self.shares = True, dict[tuple[int, int], tuple[Array, Array]]()
 
     def _allocate_output(self) -> None:

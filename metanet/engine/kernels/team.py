@@ -25,7 +25,7 @@ Work: TypeAlias = Callable[[int, Array, int], bool]  # (thread, gate, attempts) 
 
 NODES_A_THREAD = 2000  # with fewer, waiting costs more than sharing saves
 _MOST = 8  # past this, memory is the limit
-_PATIENCE = 10  # after losing a second together, work alone for this many
+_PATIENCE = 20  # after losing a second together, work alone for this many
 _PAGE = 512  # numbers
 
 
