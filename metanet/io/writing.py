@@ -102,7 +102,7 @@ def replacing_file(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield stage / Path(path).name
 
 
-def _inert(cell: object) -> object:
+def inert(cell: object) -> object:
     """Text that a spreadsheet would run as a formula, behind the apostrophe that marks it as text."""
     return _FORMULA.sub("'", cell) if isinstance(cell, str) and not _NUMBER.fullmatch(cell) else cell
 
@@ -120,8 +120,8 @@ def write_csv(table: "pd.DataFrame", path: Path) -> None:
     plain = _with_index(pd.DataFrame(table).loc[:, [dtype.name != "geometry" for dtype in table.dtypes]])
     for position, dtype in enumerate(plain.dtypes):
         if dtype.kind == "O":
-            plain.isetitem(position, pd.Series(map(_inert, plain.iloc[:, position]), dtype=object))
-    plain.columns = plain.columns.map(_inert)
+            plain.isetitem(position, pd.Series(map(inert, plain.iloc[:, position]), dtype=object))
+    plain.columns = plain.columns.map(inert)
     plain.to_csv(path, index=False, encoding="utf-8-sig", lineterminator="\r\n")
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from metanet.io.writing import _inert
+from metanet.io.writing import inert
 
 MOST_ROWS = 6000  # on the page; the CSV has them all
 
@@ -68,7 +68,7 @@ class Table:
 
 def _text(cell: str) -> str:
     """Safe whichever of comma and semicolon the reader's Excel splits at."""
-    return ",".join(str(_inert(part)) for part in cell.split(","))
+    return ",".join(str(inert(part)) for part in cell.split(","))
 
 
 def _number(column: Column, row: int, decimal: str) -> str:
