@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.linalg import LinearOperator, bicgstab
 
 from metanet._errors import ConvergenceError, InputError, listing
+from metanet.analysis.chains import Operator
 from metanet.analysis.generation import Generations
-from metanet.engine.linear import linear_solver
+from metanet.engine.linear import factorise
 from metanet.engine.system import System
 from metanet.models.model import SPECIES, Species
 from metanet.models.program import Array
@@ -16,6 +18,8 @@ from metanet.models.program import Array
 _CRITICAL = 1 + 1e-10  # R0 is known no better than this
 _PLAIN_STEPS = 40  # each is far cheaper than one of Newton's
 _NEWTON_STEPS = 200
+_ITERATIVE = 2000  # groups
+_FLOOR = 1e-5  # a smaller chance is found to the same number of decimals as this one
 
 
 def outbreak_probability(system: System, *, compartment: str | None = None) -> pd.Series:
@@ -111,10 +115,11 @@ def _survival(generations: Generations) -> dict[Species, Array]:
         step = {species: found - survival[species] for species, found in lines.survival().items()}
         if count >= _PLAIN_STEPS:
             step = _newton_step(lines, step, possible["humans"])
-        survival = {s: np.clip(survival[s] + step[s], 0, possible[s]) for s in SPECIES}
+        # Never down to 0, which is a fixed point too.
+        survival = {s: np.clip(survival[s] + step[s], 1e-6 * survival[s], possible[s]) for s in SPECIES}
         # A small plain step proves little, unless it is none at all.
         tolerance = 1e-9 if count >= _PLAIN_STEPS else 1e-15
-        if all((abs(step[s]) <= tolerance * (survival[s] + 1e-5)).all() for s in SPECIES):
+        if all((abs(step[s]) <= tolerance * (survival[s] + _FLOOR)).all() for s in SPECIES):
             return survival
     raise ConvergenceError("The outbreak probability did not settle. Check for extreme parameter values.")
 
@@ -124,9 +129,26 @@ def _newton_step(lines: _Lines, residual: dict[Species, Array], possible: Array)
     blocks = lines.blocks()
     among = lines.among_mosquitoes(blocks["mosquitoes", "mosquitoes"]).T
     right = residual["humans"] + blocks["mosquitoes", "humans"].T @ (among @ residual["mosquitoes"])
-    matrix = lines.risk().scaled(possible, possible).T.shifted(1.0)  # a part at exactly R0 = 1 is singular
-    humans = linear_solver(matrix)(np.pad(right, (0, matrix.shape[0] - len(right))))[: len(right)] * possible
+    slope = lines.risk().scaled(possible, possible).T  # a part at exactly R0 = 1 is singular
+    humans = _solve(slope, right * possible, lines.survival()["humans"]) * possible
     return {
         "humans": humans,
         "mosquitoes": among @ (residual["mosquitoes"] + blocks["humans", "mosquitoes"].T @ humans),
     }
+
+
+def _solve(slope: Operator, right: Array, survival: Array) -> Array:
+    """The ``x`` that equals ``slope x + right``.
+
+    A large well-mixed network has no sparse factors, and Newton's method needs only a few digits of each step.
+    """
+    size, unit = len(right), survival + _FLOOR
+    if size > _ITERATIVE and (length := np.linalg.norm(right / unit)):
+        scaled, wanted = slope.scaled(1 / unit, unit), right / unit / length
+        matrix = LinearOperator((size, size), lambda x: x - scaled @ x, dtype=float)
+        with np.errstate(all="ignore"):
+            x, _ = bicgstab(matrix, wanted, rtol=1e-6, maxiter=1000)
+        if np.linalg.norm(matrix @ x - wanted) < 1e-5:
+            return x * unit * length
+    lifted = slope.shifted(1.0)
+    return factorise(lifted)(np.pad(right, (0, lifted.shape[0] - size)))[:size]

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import metanet as mn
+from metanet.analysis import branching
 from metanet.engine.jacobian import Packing
 
 CRITICAL = 0.1 / 30 / (0.36065**2 * 0.22687 * 0.08058)  # vectors per human at which R0 is 1
@@ -53,6 +54,24 @@ def test_a_large_ring_just_above_the_threshold():
         mn.assemble(graph, "ross_macdonald", vectors_per_human=1.0001 * CRITICAL)
     )
     np.testing.assert_allclose(chance, 0.0001 / (1.0001 + PEOPLE), rtol=1e-6)
+
+
+def test_a_large_well_mixed_network_needs_no_factorisation(monkeypatch):
+    """Beside it stands a town whose own R0 is only just above 1."""
+    size, rng = 2100, np.random.default_rng(0)
+    trips = [(k, int(j), 0.1) for _ in range(3) for k, j in enumerate(rng.permutation(size)) if j != k]
+    graph = places(dict.fromkeys(range(size + 1), 1e4), trips)
+    levels = np.append(rng.uniform(0.7, 1.3, size), 0) * CRITICAL
+    levels *= 1.001 / mn.r0(mn.assemble(graph, "ross_macdonald", vectors_per_human=levels))
+    levels[-1] = (1 + 1e-7) * CRITICAL
+    system = mn.assemble(graph, "ross_macdonald", vectors_per_human=levels)
+    monkeypatch.delattr(branching, "factorise")
+    person, time = mn.outbreak_probability(system).to_numpy(), system.layers["weight"]
+    present = time.T @ system.value("humans")
+    rate = PEOPLE * (time.T @ (1e4 * person)) / present
+    rate = time @ (0.36065 * 0.08058 / 0.1 * 1e4 * levels / present * rate / (1 + rate))
+    np.testing.assert_allclose(person, rate / (1 + rate), rtol=1e-10)
+    assert person[:-1].mean() > 1e-5 and person[-1] == pytest.approx(1e-7 / (1 + PEOPLE), rel=1e-5, abs=0)
 
 
 def by_generating_function(system):
