@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from metanet._errors import InputError, MetanetError, count, listing, warn
+from metanet._options import number, whole
 from metanet.analysis.compare_measures import network_measures
 from metanet.analysis.compare_variations import null_interval, r0_by_away, r0_rewired
+from metanet.analysis.outbreaks import outbreak, still_rising
 from metanet.analysis.reproduction import r0
 from metanet.analysis.risk import risk
 from metanet.engine.assemble import assemble
@@ -21,7 +23,7 @@ from metanet.engine.simulate import simulate
 from metanet.engine.system import System, require_constant
 from metanet.mobility.away import checked_away, network_away
 from metanet.mobility.layers import elsewhere, homes
-from metanet.mobility.options import number, shares_by_place, whole
+from metanet.mobility.options import shares_by_place
 from metanet.mobility.places import id_order
 from metanet.models.loading import ModelSource, load_model
 from metanet.network.network import Network
@@ -124,9 +126,13 @@ def compare(
     caused = _table({name: table["risk_caused"].reindex(first.groups) for name, table in risks.items()}).T
     if initial is None:
         initial = _first_cases(first, caused, notes)
-    rows = {name: _summary(systems[name], risks[name], initial, days) for name in systems}
+    rows, rising = {}, []
+    for name, system in systems.items():
+        run = simulate(system, days, initial=initial, keep=prevalent(system.model))
+        rows[name] = _summary(system, risks[name], outbreak(run))
+        rising += [name] if still_rising(run) else []
     summary = _table(rows).astype({"components": int})
-    if len(rising := summary.index[summary["peak_day"] == days]):
+    if rising:
         notes.append(f"Under {listing(rising)}, cases are still rising on day {days:g}: the peak is later.")
     by_away, null = {}, {}
     for name, system in systems.items():
@@ -221,10 +227,8 @@ def _first_cases(system: System, caused: pd.DataFrame, notes: list[str]) -> dict
     return {prevalent(system.model)[0]: {group: cases}}
 
 
-def _summary(system: System, risks: pd.DataFrame, initial: Any, days: float) -> dict[str, float]:
-    run = simulate(system, days, initial=initial, keep=prevalent(system.model))
-    height = pd.concat([run[name] for name in prevalent(system.model)], axis=1).sum(axis=1)
-    humans, cases = system.value("humans"), run.summary()["cases"].sum()
+def _summary(system: System, risks: pd.DataFrame, course: dict[str, float]) -> dict[str, float]:
+    humans, cases = system.value("humans"), course["cases"]
     everyone = humans.sum() or np.nan
     return {
         "r0": r0(system),
@@ -232,8 +236,8 @@ def _summary(system: System, risks: pd.DataFrame, initial: Any, days: float) -> 
         "away": humans @ _time_away(system) / everyone,
         "cases": cases,
         "attack_rate": cases / everyone,
-        "peak": height.max(),
-        "peak_day": height.idxmax(),
+        "peak": course["peak"],
+        "peak_day": course["peak_day"],
         **network_measures(system.network, humans),
     }
 

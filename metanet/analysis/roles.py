@@ -1,8 +1,9 @@
 """Finding a model's parameters by what they do, for analyses that change them."""
 
 from metanet._errors import ModelError, listing
+from metanet.analysis.reproduction import r0
 from metanet.engine.system import System, require_system
-from metanet.models.program import following
+from metanet.models.program import Array, Side, following
 from metanet.models.schema import Role
 
 _MEANING = {
@@ -47,10 +48,16 @@ def abundance(system: System) -> str:
     return name
 
 
+def served(system: System, side: Side) -> Array:
+    """The people behind each node's mosquitoes: its residents or, where nobody lives, those present."""
+    network, humans = system.network, system.value("humans")
+    if side == "group":
+        return humans
+    return network.at_home.T @ humans + network.homeless * (network.layers["weight"].T @ humans)
+
+
 def _matters(system: System, name: str) -> bool:
     """Whether doubling ``name`` changes R0. Where R0 is 0 that cannot be told, so it is taken to."""
-    from metanet.analysis.reproduction import r0
-
     if not following(system.pipeline.steps, [system.pipeline.parameter[name]]):
         return False
     now = r0(system)

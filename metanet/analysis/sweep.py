@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from metanet._errors import InputError, listing, suggestion, warn
+from metanet._options import flag
 from metanet.analysis.variants import Parameter, Setting, Share, analyse, possible
 from metanet.engine.system import System, require_constant
 from metanet.models.program import Array
@@ -36,6 +37,7 @@ def sweep(
     [0.3379]
     """
     require_constant(system, "sweep")
+    risk = flag(risk, "risk")
     if not isinstance(axes, Mapping) or len(axes) not in (1, 2):
         raise InputError("A sweep takes one or two axes, such as {'biting_rate': [0.1, 0.2, 0.3]}.")
     settings = [_read_axis(system, key) for key in axes]
@@ -46,7 +48,7 @@ def sweep(
         raise InputError(f"A sweep has at most {MOST_POINTS:,} points. Give the axes fewer values.")
     points = np.stack(np.meshgrid(*values, indexing="ij"), axis=-1).reshape(-1, len(values))
     kept = _within_the_day(system, settings, points)
-    found = analyse(system, settings, points[kept], risk=bool(risk), executor=executor, label="Sweeping")
+    found = analyse(system, settings, points[kept], risk=risk, executor=executor, label="Sweeping")
     for name, known in found.items():
         found[name] = np.full((len(points), *known.shape[1:]), np.nan)
         found[name][kept] = known

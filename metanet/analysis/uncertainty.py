@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from metanet._errors import InputError, count, listing, warn
+from metanet._options import interval_level, whole
 from metanet.analysis.variants import Parameter, analyse, batches, side_by_side
 from metanet.engine.request import check_seed
 from metanet.engine.results import ByNode
@@ -45,13 +46,13 @@ def uncertainty(
     0.62
     """
     require_constant(system, "uncertainty")
-    _check_options(samples, seed, level)
+    samples, level = _read_options(samples, seed, level)
     drawn = _Ranges(system, ranges, relative)
     rng = np.random.default_rng(seed)
     cube = [(rng.permutation(samples) + rng.random(samples)) / samples for _ in drawn.settings]
     points = drawn.at(np.transpose(cube))
     found = analyse(system, drawn.settings, points, risk=True, executor=executor, label="Sampling")
-    return Uncertainty(system, drawn.settings, points, found, float(level))
+    return Uncertainty(system, drawn.settings, points, found, level)
 
 
 def sobol(
@@ -71,7 +72,7 @@ def sobol(
     bootstrap interval at ``level``. Needs SALib: ``pip install "metanet[sobol]"``.
     """
     require_constant(system, "sobol")
-    _check_options(samples, seed, level)
+    samples, level = _read_options(samples, seed, level)
     drawn = _Ranges(system, ranges, relative)
     try:
         from SALib.analyze.sobol import analyze
@@ -81,7 +82,7 @@ def sobol(
     names = [setting.name for setting in drawn.settings]
     problem = {"num_vars": len(names), "names": names, "bounds": [[0.0, 1.0]] * len(names)}
     key = int(np.random.default_rng(seed).integers(1, 2**31))  # SALib takes a seed of 0 for none
-    cube = sample(problem, 1 << (int(samples) - 1).bit_length(), calc_second_order=False, seed=key)
+    cube = sample(problem, 1 << (samples - 1).bit_length(), calc_second_order=False, seed=key)
     r0 = analyse(system, drawn.settings, drawn.at(cube), risk=False, executor=executor, label="Sampling")[
         "r0"
     ]
@@ -97,12 +98,9 @@ def sobol(
     )
 
 
-def _check_options(samples: Any, seed: Any, level: Any) -> None:
+def _read_options(samples: Any, seed: Any, level: Any) -> tuple[int, float]:
     check_seed(True, seed)
-    if not isinstance(samples, int | np.integer) or not 2 <= samples <= MOST_SAMPLES:
-        raise InputError(f"samples must be a whole number from 2 to {MOST_SAMPLES:,}, not {samples!r:.60}.")
-    if not is_number(level) or not 0 < level < 1:
-        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r:.60}.")
+    return whole(samples, "samples", least=2, most=MOST_SAMPLES), interval_level(level)
 
 
 class _Ranges:
@@ -204,7 +202,7 @@ def _read_relative(relative: Any, ranges: Mapping[str, Any]) -> list[str]:
 class Uncertainty(ByNode):
     """The result of ``uncertainty``.
 
-    - ``r0``: a Series with ``low``, ``median`` and ``high``; ``above_one`` is the chance that R0 exceeds 1.
+    - ``r0``: a Series with ``low``, ``median`` and ``high``; ``above_one`` is the share of samples with R0 over 1.
     - ``risk``: the same three for each measure of risk and for ``rank``, by node, as ``to_frame`` gives.
     - ``draws``: the numbers drawn, and each sample's ``r0``. ``samples``: the same, as ``ensemble`` takes them.
     """
@@ -231,7 +229,7 @@ class Uncertainty(ByNode):
         low, median, high = self.r0
         return (
             f"<Uncertainty: R0 {median:.3g} ({100 * self.level:g}% from {low:.3g} to {high:.3g}), "
-            f"above 1 in {self.above_one:.0%} of {count(len(self.draws), 'sample')}>"
+            f"above 1 in {(self.draws['r0'] > 1).sum():,} of {count(len(self.draws), 'sample')}>"
         )
 
     def to_frame(self) -> pd.DataFrame:

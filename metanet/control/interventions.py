@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from metanet._errors import InputError, suggestion
+from metanet._errors import InputError
+from metanet._options import choice, fraction, number
 from metanet.analysis.generation import Generations
 from metanet.analysis.roles import abundance, with_role
-from metanet.control.reach import covered, read_places, read_share
+from metanet.control.reach import covered, read_places
 from metanet.engine.curves import timetable
 from metanet.engine.system import System, require_system
 from metanet.models.program import Array
@@ -50,13 +51,11 @@ class Intervention:
     end: float | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.action, str) or self.action not in ACTIONS:
-            raise InputError(f"There is no action {self.action!r:.60}.{suggestion(self.action, ACTIONS)}")
-        object.__setattr__(self, "effect", read_share(self.effect, "effect"))
+        choice(self.action, "action", ACTIONS)
+        object.__setattr__(self, "effect", fraction(self.effect, "effect"))
         if self.effect == 1 and ACTIONS[self.action] in _DURATIONS:
             raise InputError(f"{self.action} cannot cut a duration to nothing. Give an effect under 1.")
-        if not is_number(self.start) or not 0 <= float(self.start) < np.inf:
-            raise InputError(f"start must be a day number, 0 or more, not {self.start!r:.60}.")
+        number(self.start, "start, a day number,")
         if self.end is not None and not (is_number(self.end) and float(self.end) > self.start):
             raise InputError(f"end must be a day number after start ({self.start}), not {self.end!r:.60}.")
         if self.end == np.inf:

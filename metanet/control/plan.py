@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from metanet._errors import InputError, count, listing, warn
+from metanet._errors import count, listing, warn
+from metanet._options import number
 from metanet._progress import progress
 from metanet.control.problem import Problem
 from metanet.control.response import CAUTION
@@ -17,7 +18,6 @@ from metanet.control.search import GOAL, Found, best_within, cheapest
 from metanet.engine.results import ByNode
 from metanet.engine.system import System, require_constant
 from metanet.models.program import Array
-from metanet.network.source import is_number
 
 _CURVE = np.array([0, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1])
 
@@ -95,8 +95,7 @@ def plan(
     {'coast': 0.5, 'hills': 0.0}
     """
     require_constant(system, "plan")
-    if budget is not None and not (is_number(budget) and 0 <= float(budget) < np.inf):
-        raise InputError(f"budget must be a number, 0 or more, such as 0.2, not {budget!r:.60}.")
+    budget = None if budget is None else number(budget, "budget")
     # The search takes thousands of small steps, and waking BLAS's threads for each costs more than the step.
     with progress(None, "Planning"), threadpool_limits(1, "blas"):
         return _planned(Problem(system, efficacy, costs), budget, shares=costs is None)
@@ -107,7 +106,7 @@ def _planned(problem: Problem, budget: float | None, shares: bool) -> Plan:
     if budget is None:
         found, budget, verdict = _least_budget(problem, before)
     else:
-        found, budget = best_within(problem, float(budget)), float(budget)
+        found = best_within(problem, budget)
         verdict = f"A budget of {budget:.6g} takes R0 from {before:.4g} to {found.r0:.4g}."
     cost = problem.cost(found.coverage)
     rules = problem.by_rule(cost if np.isnan(budget) else budget)
@@ -148,15 +147,11 @@ def _holding(problem: Problem, coverage: Array) -> str:
 
 
 def _notes(problem: Problem, found: Found, budget: float, shares: bool) -> list[str]:
-    notes = []
-    full = problem.useful
-    if (
-        found.r0 > 0
-        and budget < problem.cost(full)
-        and abs(found.r0 / max(problem.r0(full), 1e-300) - 1) < 1e-3
-    ):
+    notes, full = [], problem.useful
+    spare = problem.response.monotone and budget < problem.cost(full)
+    if spare and 0 < found.r0 < 1.001 * problem.r0(full):
         notes.append(
-            f"More budget would not lower R0: full coverage of {_holding(problem, found.coverage)} leaves it "
+            f"More budget would lower R0 by under 0.1%: full coverage of {_holding(problem, found.coverage)} leaves it "
             "there. R0 says little about where the rest of this budget is best spent; compare scenarios for that."
         )
     unit = " Costs are shares of all residents." if shares else ""

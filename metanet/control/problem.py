@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from metanet._errors import InputError, listing
+from metanet._options import fraction
 from metanet.analysis.generation import Generations
 from metanet.analysis.risk import local_r0
-from metanet.analysis.roles import abundance
+from metanet.analysis.roles import abundance, served
 from metanet.analysis.spectrum import Spectrum
-from metanet.control.reach import mosquito_reach, read_share, residents
+from metanet.control.reach import mosquito_reach
 from metanet.control.response import LEAST, Response, Table, response, thinned
 from metanet.engine.system import System
 from metanet.models.program import Array
@@ -24,7 +25,7 @@ class Problem:
 
     def __init__(self, system: System, efficacy: Any, costs: Any) -> None:
         self.system, self.name = system, abundance(system)
-        self.efficacy, self.costs = read_share(efficacy, "efficacy"), _read_costs(system, costs)
+        self.efficacy, self.costs = fraction(efficacy, "efficacy"), _read_costs(system, costs)
         self.reach = mosquito_reach(system.network, system.model.side(self.name))
         self.least = max(1 - self.efficacy, LEAST)
         self._recent: dict[bytes, float] = {}
@@ -91,7 +92,8 @@ class Problem:
     @cached_property
     def ranks(self) -> dict[str, Array]:
         """Each rule's order of the patches. A patch with no local R0 comes last."""
-        keys = np.ones(len(self.costs)), residents(self.system), np.nan_to_num(local_r0(self.system))
+        people, local = served(self.system, "patch"), np.nan_to_num(local_r0(self.system))
+        keys = np.ones(len(people)), people, local
         return {rule: _ranks(key) for rule, key in zip(RULES, keys, strict=True)}
 
     def by_rule(self, budget: float) -> dict[str, Array]:
@@ -108,7 +110,9 @@ def _ranks(values: Array) -> Array:
 def _read_costs(system: System, costs: Any) -> Array:
     patches = system.patches
     if costs is None:
-        return residents(system) / (system.value("humans").sum() or 1.0)
+        network, humans = system.network, system.value("humans")
+        present = (network.layers["weight"].T @ humans).sum()  # fewer than all, if some time is spent outside
+        return served(system, "patch") / np.where(network.homeless, present or 1.0, humans.sum() or 1.0)
     values = np.broadcast_to(by_position(system.network, "patch", costs, "costs"), patches.shape)
     if (absent := np.isnan(values)).any():
         raise InputError(f"costs lacks {listing(patches[absent])}. Give every patch's cost of full coverage.")

@@ -8,16 +8,8 @@ from scipy import sparse
 from scipy.sparse import csr_array
 
 from metanet._errors import InputError, listing
-from metanet.engine.system import System
 from metanet.models.program import Array, Side
 from metanet.network.network import Network
-from metanet.network.source import is_number
-
-
-def read_share(value: Any, name: str) -> float:
-    if not is_number(value) or not 0 <= float(value) <= 1:
-        raise InputError(f"{name} must be a share from 0 to 1, such as 0.6 for 60%, not {value!r:.60}.")
-    return float(value)
 
 
 def read_places(places: Any) -> tuple[Hashable, ...]:
@@ -33,12 +25,6 @@ def read_places(places: Any) -> tuple[Hashable, ...]:
         return tuple(dict.fromkeys(ids))
     except TypeError:
         raise InputError(f"places is a list of ids, not {places!r:.60}.") from None
-
-
-def residents(system: System) -> Array:
-    """By patch, the people who live there; where no group does, the people present."""
-    network, humans = system.network, system.value("humans")
-    return network.at_home.T @ humans + network.homeless * (network.layers["weight"].T @ humans)
 
 
 def mosquito_reach(network: Network, side: Side) -> csr_array:

@@ -9,11 +9,13 @@ import pandas as pd
 
 from metanet._errors import InputError, MetanetError, count, listing, warn
 from metanet._progress import progress
+from metanet.analysis.outbreaks import outbreak
 from metanet.analysis.periodic import periodic_r0
 from metanet.analysis.seasons import common_period
 from metanet.control.interventions import Intervention, held, scheduled
 from metanet.control.removal import run_with_removals, survivors
-from metanet.engine.request import count_rows, prevalent, require_memory, row_size
+from metanet.control.response import CAUTION
+from metanet.engine.request import count_rows, require_memory, row_size
 from metanet.engine.results import ByNode
 from metanet.engine.run import Run
 from metanet.engine.simulate import simulate
@@ -96,7 +98,7 @@ def scenarios(
                 runs[name] = run_with_removals(
                     replace(request, system=systems[name]), survivors(system, items)
                 )
-            rows.append({**_outbreak(runs[name]), "r0": _lowest_r0(steady, items, days)})
+            rows.append({**outbreak(runs[name]), "r0": _lowest_r0(steady, items, days)})
             advance()
     return _result(system, runs, pd.DataFrame(rows), note)
 
@@ -137,12 +139,6 @@ def _lowest_r0(system: System, items: Sequence[Intervention], days: float) -> fl
     return min(map(periodic_r0, [variant for variant in variants if variant is not system] or [system]))
 
 
-def _outbreak(run: Run) -> dict[str, float]:
-    height = sum(run._values(name).sum(axis=1) for name in prevalent(run.system.model))
-    top = int(np.argmax(height))
-    return {"cases": run.summary()["cases"].sum(), "peak": np.max(height), "peak_day": run.days[top]}
-
-
 def _result(system: System, runs: dict[Hashable, Run], table: pd.DataFrame, meaning: str) -> Scenarios:
     names = pd.Index(list(runs), name="scenario", tupleize_cols=False)
     cases = np.array([run.summary()["cases"] for run in runs.values()])
@@ -154,6 +150,6 @@ def _result(system: System, runs: dict[Hashable, Run], table: pd.DataFrame, mean
         f"Cases are new infections up to day {runs[BASELINE].days[-1]:g}, reported or not. Some of those "
         "averted may only be delayed past that day.",
         f"Each scenario has {meaning} with its interventions kept on; the lowest, if they come and go. "
-        "An R0 under 1 stops a small outbreak, but does not always end a large one.",
+        + CAUTION,
     ]
     return Scenarios(system, summary, averted, runs, notes)

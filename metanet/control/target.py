@@ -10,9 +10,10 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from metanet._errors import count
+from metanet._options import fraction
 from metanet.analysis.reproduction import r0
 from metanet.analysis.roles import abundance
-from metanet.control.reach import covered, read_places, read_share
+from metanet.control.reach import covered, read_places
 from metanet.control.response import CAUTION, thinned
 from metanet.engine.results import ByNode
 from metanet.engine.system import System, require_constant
@@ -68,7 +69,7 @@ def target(system: System, places: Iterable[Hashable], *, efficacy: float = 1.0)
     <Target: 1 place, number 1.139, coverage 15.3%>
     """
     require_constant(system, "target")
-    name, efficacy, chosen = abundance(system), read_share(efficacy, "efficacy"), read_places(places)
+    name, efficacy, chosen = abundance(system), fraction(efficacy, "efficacy"), read_places(places)
     share = covered(system.network, chosen, system.model.side(name), people=False)
 
     @cache

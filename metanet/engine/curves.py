@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from metanet._errors import InputError, listing
+from metanet._options import flag, number
 from metanet.network.source import is_number
 
 YEAR = 365.0
@@ -34,18 +35,6 @@ class Timetable:
     monthly: bool = False
 
 
-def _period(period: float) -> float:
-    if not is_number(period) or not 0 < period < np.inf:
-        raise InputError(f"period must be a positive number of days, not {period!r}.")
-    return float(period)
-
-
-def _flag(value: bool, name: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, not {value!r:.60}.")
-    return bool(value)
-
-
 def seasonal(
     mean: Any, amplitude: Any, *, peak: Any = 0, period: float = YEAR, relative: bool = False
 ) -> Wave:
@@ -57,7 +46,7 @@ def seasonal(
     >>> temperature = seasonal(26, 2, peak=100)
     >>> vectors = seasonal(1, 0.4, relative=True)
     """
-    return Wave(mean, amplitude, peak, _period(period), _flag(relative, "relative"))
+    return Wave(mean, amplitude, peak, number(period, "period", positive=True), flag(relative, "relative"))
 
 
 def timetable(
@@ -86,12 +75,13 @@ def timetable(
     times, levels = zip(
         *(values.iterrows() if isinstance(values, pd.DataFrame) else values.items()), strict=True
     )
-    zero, period = None if start is None else _date(start), None if period is None else _period(period)
-    if _flag(monthly, "monthly"):
+    zero = None if start is None else read_date(start)
+    period = None if period is None else number(period, "period", positive=True)
+    if flag(monthly, "monthly"):
         zero = pd.Timestamp(2001, 1, 1) if zero is None else zero
         days, period = _month_days(times, zero, period), YEAR
     elif not all(map(is_number, times)):
-        dates = [_date(time) for time in times]
+        dates = [read_date(time) for time in times]
         zero = min(dates) if zero is None else zero
         days = np.array([(moment - zero) / pd.Timedelta(days=1) for moment in dates])
     elif getattr(getattr(values, "index", None), "name", None) == "month":
@@ -104,10 +94,10 @@ def timetable(
         raise InputError(f"A timetable that repeats needs days from 0 to under its period ({period:g}).")
     order = np.argsort(days)
     levels = tuple(levels[k] for k in order)
-    return Timetable(tuple(days[order]), levels, period, _flag(relative, "relative"), zero, bool(monthly))
+    return Timetable(tuple(days[order]), levels, period, flag(relative, "relative"), zero, bool(monthly))
 
 
-def _date(value: Any) -> pd.Timestamp:
+def read_date(value: Any) -> pd.Timestamp:
     try:
         if isinstance(value, str):
             return pd.Timestamp(date.fromisoformat(value))

@@ -12,10 +12,10 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from functools import lru_cache, partial
 from itertools import islice
-from numbers import Integral
 from typing import Any, TypeAlias, TypeVar
 
 from metanet._errors import InputError, MetanetError, warn
+from metanet._options import whole
 from metanet._progress import progress
 
 Task = TypeVar("Task")
@@ -52,18 +52,13 @@ def run_tasks(
     in a task, Ctrl-C, or closing the iterator cancels the rest. The executor stays open.
     """
     if threads is not None:
-        _check_count(threads, "threads")
+        whole(threads, "threads")
     if executor is not None and not isinstance(executor, Executor) and not _is_client(executor):
         raise InputError(
             "executor must be a concurrent.futures executor or a dask.distributed Client, "
             f"not {type(executor).__name__}. Leave it out to use this machine's threads."
         )
     return _results(function, list(tasks), shared, executor, threads or cores(), label)
-
-
-def _check_count(value: Any, name: str) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
-        raise InputError(f"{name} must be a whole number of at least 1, not {value!r}.")
 
 
 def _is_client(executor: Any) -> bool:
@@ -202,7 +197,7 @@ def open_executor(workers: int | None = None, scheduler: str | None = None) -> I
     if workers is not None and scheduler is not None:
         raise InputError("--workers starts a cluster here and --scheduler joins another. Keep one of them.")
     if workers is not None:
-        _check_count(workers, "--workers")
+        whole(workers, "--workers")
     try:
         from distributed import Client, LocalCluster
     except ImportError:

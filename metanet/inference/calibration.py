@@ -50,6 +50,7 @@ class Calibration:
     def __init__(self, system: System, name: str, residences: Residences, target: Array) -> None:
         by_patch, entry = system.model.side(name) == "patch", system.model.parameters[name]
         humans, self.adding, self.of_group = system.value("humans"), residences.adding, residences.of_group
+        self.ids = system.network.ids(system.model.side(name))  # of the nodes that have an abundance
         self.time = system.layers["weight"] if by_patch else sparse.eye_array(len(humans), format="csr")
         self.homes = self.adding @ sparse.diags_array(humans)
         self.visits = csr_array(self.homes @ self.time)  # people of each residence in each patch
@@ -83,7 +84,7 @@ class Calibration:
             system, name = self.response.system, self.response.name
             raise ModelError(
                 f"In {system.model.name}, raising {name!r} lowers transmission at "
-                f"{listing(system.network.ids(system.model.side(name))[falling])}, so it is no measure of "
+                f"{listing(self.ids[falling])}, so it is no measure of "
                 'abundance. Give role = "abundance" to the parameter that scales the number of mosquitoes.'
             )
         self._assign()

@@ -9,7 +9,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from metanet._errors import InputError, MetanetError, count, suggestion, warn
+from metanet._errors import InputError, MetanetError, count, warn
+from metanet._options import choice, interval_level, whole
 from metanet._progress import progress
 from metanet.analysis.periodic import periodic_r0
 from metanet.analysis.reproduction import r0
@@ -23,7 +24,6 @@ from metanet.inference.observations import read_observations
 from metanet.inference.problem import Problem, polish, search
 from metanet.inference.unknowns import Setting, read_unknowns
 from metanet.models.program import Array
-from metanet.network.source import is_number
 
 MOST_PROFILED = 10  # unknowns; the cost of profiles grows with their square
 _SMALL_R0 = 0.01  # R0 is profiled on a scale that is logarithmic above this
@@ -81,7 +81,10 @@ def fit(
     0.6
     """
     require_system(system)
-    _check_options(measure, likelihood, starts, seed, level)
+    choice(measure, "measure", ["cases", "prevalence"])
+    choice(likelihood, "likelihood", LIKELIHOODS)
+    check_seed(True, seed)
+    starts, level = whole(starts, "starts", most=10_000), interval_level(level)
     observed = read_observations(system, data, measure, start)
     problem = Problem(*read_unknowns(system, observed, parameters, factors, initial, reporting), observed)
     _check_problem(problem)
@@ -111,18 +114,6 @@ def fit(
         _data=observed,
         _series=(mean, *region.noise.band(mean, region.doubt(), level)),
     )
-
-
-def _check_options(measure: Any, likelihood: Any, starts: Any, seed: Any, level: Any) -> None:
-    choices = {"measure": (measure, ["cases", "prevalence"]), "likelihood": (likelihood, list(LIKELIHOODS))}
-    for option, (given, known) in choices.items():
-        if not isinstance(given, str) or given not in known:
-            raise InputError(f"There is no {option} {given!r:.60}.{suggestion(given, known)}")
-    if not isinstance(starts, int | np.integer) or isinstance(starts, bool) or not 1 <= starts <= 10_000:
-        raise InputError(f"starts must be a whole number from 1 to 10,000, not {starts!r:.60}.")
-    if not is_number(level) or not 0 < level < 1:
-        raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r:.60}.")
-    check_seed(True, seed)
 
 
 def _check_problem(problem: Problem) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from metanet._errors import InputError, listing, suggestion, warn
+from metanet.engine.curves import read_date
 from metanet.engine.request import MOST_DAYS
 from metanet.engine.system import System
 from metanet.inference.residence import Residences, positions
@@ -102,24 +103,13 @@ def _dated(index: pd.DatetimeIndex, measure: str, start: Any) -> tuple[Array, Ar
     if measure == "cases":
         first, last, period = _periods(first)
         covers = f"Each row is the cases of the {period}."
-    zero = first[0] if start is None else _date(start)
+    zero = first[0] if start is None else read_date(start)
     if zero > first[0]:
         raise InputError(
             f"start ({zero.date()}) is after the data begin ({first[0].date()}). Make it earlier."
         )
     begin, end = (np.asarray((dates - zero) / _DAY, float) for dates in (first, last))
     return begin, end, f"Day 0 is {zero.date()}. {covers}", zero
-
-
-def _date(start: Any) -> pd.Timestamp:
-    try:
-        if hasattr(start, "year") or isinstance(start, str):
-            return pd.Timestamp(
-                start if not isinstance(start, str) else np.datetime64(start, "D")
-            ).tz_localize(None)
-    except ValueError:
-        pass
-    raise InputError(f"start must be a date, written as 2010-03-25, not {start!r:.60}.")
 
 
 def _periods(dates: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex, str]:

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from metanet._errors import InputError, count, listing, warn
 from metanet.analysis.equilibrium import equilibrium
 from metanet.analysis.risk import local_r0
-from metanet.analysis.roles import abundance
+from metanet.analysis.roles import abundance, served
 from metanet.engine.curves import YEAR
 from metanet.engine.results import ByNode
 from metanet.engine.system import System, require_constant
@@ -105,7 +105,8 @@ class Transmission(ByNode):
         - ``observed``, ``fitted`` and ``misfit``: the residents' cases.
         - ``abundance``: the value inferred, and ``abundance_per_human`` the same for each resident (in a bare
           patch, for each person present). Missing where nothing could transmit, however many mosquitoes.
-        - ``r0_local``: as in ``risk``. Above 1, the place keeps the infection going on its own.
+        - ``r0_local``: as in ``risk``. It can be high in a small town with few cases, whose many visitors take
+          most of the bites, so rank places by their cases.
         - ``share_imported``: the share of the residents' cases that they acquired away from home.
         - ``exported``: the cases acquired here by people who live elsewhere.
         - ``role``: ``source`` (people are infected here), ``only imports``, ``no cases`` or ``unknown``.
@@ -119,15 +120,13 @@ class Transmission(ByNode):
         at_home, here = self._acquired.multiply(homes), self._acquired.sum(axis=0)
         away = self._acquired - at_home
         housed = np.where(homes.sum(axis=1) > 0, self._fitted, 0.0)
-        humans, inferred = system.value("humans"), np.where(self._live, system.value(self._name), np.nan)
-        if side == "patch":
-            humans = network.at_home.T @ humans + network.homeless * (network.layers["weight"].T @ humans)
+        inferred = np.where(self._live, system.value(self._name), np.nan)
         columns = {
             "observed": self._by_residence(self._observed),
             "fitted": self._by_residence(self._fitted),
             "misfit": self._by_residence(self._fitted - self._observed),
             "abundance": network.by_node(inferred, side),
-            "abundance_per_human": network.by_node(ratio(inferred, humans, np.nan), side),
+            "abundance_per_human": network.by_node(ratio(inferred, served(system, side), np.nan), side),
             "r0_local": network.by_node(local_r0(system), "patch"),
             "share_imported": self._by_residence(np.minimum(ratio(away.sum(axis=1), housed, np.nan), 1)),
             "exported": network.by_node(away.sum(axis=0), "patch"),
@@ -189,7 +188,7 @@ def infer_transmission(
     calibrated = system.replace({name: np.where(search.live, search.abundance, system.value(name))})
     result = Transmission(replace(calibrated, inferred=system.inferred | {name}), search, observed, fraction)
     cautions = _cautions(result, search)
-    result.notes = [*_assumptions(result, fraction), *cautions]
+    result.notes = [*_assumptions(result, search, fraction), *cautions]
     for caution in cautions:
         warn(caution)
     return result
@@ -241,7 +240,7 @@ def _read_reporting(residences: Residences, reporting: Any, known: Array) -> Arr
     return np.where(np.isnan(fraction), fraction[known].mean(), fraction)
 
 
-def _assumptions(result: Transmission, fraction: Array) -> list[str]:
+def _assumptions(result: Transmission, search: Calibration, fraction: Array) -> list[str]:
     low, high = (f"{100 * end:.3g}%" for end in (fraction.min(), fraction.max()))
     share = low if low == high else f"from {low} to {high}"
     found = [f"The yearly cases are taken as a steady endemic level, with {share} of infections reported."]
@@ -249,6 +248,11 @@ def _assumptions(result: Transmission, fraction: Array) -> list[str]:
         found.append(
             f"There is no count for {listing(unknown)}. That is unknown, not zero: transmission there follows "
             "the places with which they exchange travel, as far as those places' own counts allow."
+        )
+    if (none := search.live & (search.abundance == 0)).any():
+        found.append(
+            f"The counts need no transmission at {listing(search.ids[none])}, so abundance there is 0. That is "
+            "the least it could be, and does not show that an imported case would be harmless."
         )
     return found
 
@@ -263,9 +267,8 @@ def _cautions(result: Transmission, search: Calibration) -> list[str]:
             f"{' '.join(found)} Check these counts and the reporting fraction; `unreachable` lists them all."
         ]
     if (loose := search.undetermined()).any():
-        ids = result.system.network.ids(result.system.model.side(search.response.name))[loose]
         found.append(
-            f"The counts do not settle the abundance at {listing(ids)}: other values give the same cases, and "
+            f"The counts do not settle the abundance at {listing(search.ids[loose])}: other values give the same cases, and "
             "the risk was spread about evenly. Counts for groups that divide their time differently would."
         )
     return found

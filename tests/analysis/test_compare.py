@@ -176,3 +176,11 @@ def test_a_comparison_converts_to_a_table_and_a_map():
     expected = mn.risk(mn.assemble(graphs["star"], "malaria"))["risk_caused"].tolist()
     assert found.to_geoframe()["risk_caused_star"].tolist() == pytest.approx(expected)
     assert found.to_frame().query("structure == 'star'")["risk_caused"].tolist() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("days", "rising"), [(30, True), (250, False)])
+def test_an_outbreak_that_has_levelled_off_is_not_said_to_rise(days, rising):
+    graphs = {"alone": mn.mobility.isolated(pd.DataFrame({"humans": [1000, 500]}))}
+    found = mn.compare(graphs, "ross_macdonald", parameters={"biting_rate": 0.8}, days=days, rewirings=0)
+    assert found.summary["peak_day"]["alone"] == days
+    assert ("still rising" in " ".join(found.notes)) == rising

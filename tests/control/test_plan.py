@@ -221,7 +221,7 @@ def test_no_budget_is_enough():
     with pytest.warns(mn.MetanetWarning, match="No budget brings R0 under 1.* is 2, .* around 1. "):
         found = mn.plan(apart([2, 10]))
     assert np.isnan(found.budget)
-    assert "More budget would not lower R0" in mn.plan(apart([2, 10]), 0.8).notes[1]
+    assert "More budget would lower R0 by under 0.1%" in mn.plan(apart([2, 10]), 0.8).notes[1]
 
 
 def test_a_bare_patch_costs_its_people_present():
@@ -229,6 +229,15 @@ def test_a_bare_patch_costs_its_people_present():
     graph.nodes["forest"]["kind"] = "patch"
     costs = mn.plan(mn.assemble(graph, "ross_macdonald"), 2).to_frame()["cost"]
     assert costs.to_dict() == pytest.approx({"a": 0.6, "b": 0.4, "forest": 0.19})
+
+
+def test_bare_patches_cost_1_in_all_although_some_time_is_spent_outside():
+    graph = places({"crew": 1000}, [("crew", "mine", 0.6), ("crew", "river", 0.2)])
+    for node, kind in {"crew": "group", "mine": "patch", "river": "patch"}.items():
+        graph.nodes[node]["kind"] = kind
+    with pytest.warns(mn.MetanetWarning, match="outside"):
+        system = mn.assemble(graph, "ross_macdonald")
+    assert mn.plan(system, 1).to_frame()["cost"].to_dict() == pytest.approx({"mine": 0.75, "river": 0.25})
 
 
 FAULTS = {

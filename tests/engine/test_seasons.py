@@ -134,7 +134,7 @@ FAULTS = {
     "months 1 to 12": lambda: mn.timetable({1: 1, 2: 2}, monthly=True),
     "Add monthly=True": lambda: mn.timetable(MONTHS.rename_axis("month")),
     "under its period": lambda: mn.timetable({400: 1}, period=365),
-    "positive number of days": lambda: mn.seasonal(1, 1, period=0),
+    "period must be a number above 0": lambda: mn.seasonal(1, 1, period=0),
     "True or False": lambda: mn.seasonal(1, 1, relative="no"),
     "at least 0": lambda: BASE.replace({"biting_rate": mn.seasonal(0.2, 0.3)}),
     "from 0 to 1": lambda: BASE.replace(

@@ -157,8 +157,8 @@ def test_an_abundance_that_lowers_transmission_is_refused():
 
 
 def test_many_places_take_the_sparse_path():
-    rng, size = np.random.default_rng(0), 600
-    away = sparse.random_array((size, size), density=0.01, rng=rng)
+    rng, size = np.random.default_rng(0), 420
+    away = sparse.random_array((size, size), density=0.007, rng=rng)
     away = sparse.diags_array(0.2 / np.maximum(away.sum(axis=1), 1e-9)) @ away
     time = away + sparse.diags_array(1 - away.sum(axis=1))
     table = pd.DataFrame({"humans": rng.lognormal(9, 1, size)})
@@ -283,3 +283,10 @@ def test_bounded_least_squares_agrees_with_scipy(seed):
         sparse.csr_array(matrix), right, np.ones(5), (np.zeros(5), np.full(5, 1e9)), np.full(9, -1)
     )
     np.testing.assert_allclose(found, nnls(matrix, right)[0], atol=1e-8)
+
+
+def test_a_place_without_cases_is_not_called_safe():
+    system = mn.assemble(places({"coast": 9000, "free": 4000}), "ross_macdonald")
+    result = mn.infer_transmission(system, {"coast": 500, "free": 0})
+    assert result.to_frame()["abundance"]["free"] == 0
+    assert "no transmission at 'free', so abundance there is 0" in result.notes[-1]
