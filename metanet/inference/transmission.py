@@ -268,7 +268,8 @@ def _cautions(result: Transmission, search: Calibration) -> list[str]:
         ]
     if (loose := search.undetermined()).any():
         found.append(
-            f"The counts do not settle the abundance at {listing(search.ids[loose])}: other values give the same cases, and "
-            "the risk was spread about evenly. Counts for groups that divide their time differently would."
+            f"The counts do not settle the abundance at {listing(search.ids[loose])}: other values give the "
+            "same cases, and the risk was spread about evenly. Counts for groups that divide their time "
+            "differently would."
         )
     return found
