@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from metanet._errors import InputError, listing, suggestion, warn
-from metanet.io.columns import columns_like, find_column, source_of
+from metanet.io.columns import columns_like, find_column, header_advice, source_of
 from metanet.io.geometry import WGS84
 from metanet.io.ids import as_text, each, near_matches
 from metanet.io.joins import Columns, as_list, join_rows, labels_of
@@ -25,7 +25,8 @@ def holders(places: pd.DataFrame, rows: pd.DataFrame | None, column: object) -> 
         return found
     known = [label for frame in frames for label in frame.columns if label != "geometry"]
     files = " or ".join(source_of(frame) for frame in frames)
-    raise InputError(f"There is no column {column!r} in {files}.{suggestion(column, known)}")
+    advice = header_advice(frames[0], column) or suggestion(column, known)
+    raise InputError(f"There is no column {column!r} in {files}.{advice}")
 
 
 def _texts(frame: pd.DataFrame, column: object) -> pd.Series:

@@ -68,8 +68,18 @@ def find_column(table: pd.DataFrame, name: object) -> Any:
             f"Name the one that you mean: {listing(found)}."
         )
     if not found:
-        raise InputError(f"{source_of(table)} has no column {name!r}.{suggestion(name, table.columns)}")
+        raise InputError(
+            f"{source_of(table)} has no column {name!r}.{header_advice(table, name) or suggestion(name, table.columns)}"
+        )
     return found[0]
+
+
+def header_advice(table: pd.DataFrame, name: object) -> str:
+    """A sentence, with its leading space, if a column's name is among the first rows of a file."""
+    for row, cells in table.head(5).iterrows() if "decimal" in table.attrs else ():
+        if not str(name).isdigit() and any(isinstance(c, str) and fold(c) == fold(name) for c in cells):
+            return f" It is in row {row}. If that is the header, give header={row}."
+    return ""
 
 
 def columns_named(table: pd.DataFrame, names: Iterable[str]) -> list[Any]:

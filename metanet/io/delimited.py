@@ -39,6 +39,25 @@ def split_rows(text: str, source: str) -> tuple[list[list[str]], str]:
     return rows, separator
 
 
+def unpacked(rows: list[list[Any]], source: str) -> tuple[list[list[Any]], str] | None:
+    """The rows and separator of a CSV file that a spreadsheet in another language kept all in column A."""
+    if any(cell != "" for row in rows for cell in row[1:]):
+        return None
+    lines = [row[0] if row else "" for row in rows]
+    if not all(isinstance(line, str) and "\n" not in line for line in lines):
+        return None
+    try:
+        split, separator = split_rows("\n".join(lines), source)
+    except InputError:
+        return None
+    wide = [row for row in split if len(row) > 1]
+    if separator == " " or 2 * len(wide) <= sum(map(bool, lines)) or len(wide) < 2:
+        return None
+    # Neither a column of figures such as 1,5 nor one of names such as "Bogotá, D.C.".
+    has_header, has_figures = not all(map(is_number, wide[0])), any(map(is_number, wide[len(wide) // 2]))
+    return (split, separator) if has_header and has_figures else None
+
+
 def _reader(text: str, separator: str) -> Any:
     return csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
 

@@ -100,9 +100,10 @@ def _code_page(data: bytes, source: str, hint: str) -> str:
     best = max(scores, key=scores.__getitem__)
     claimed = _strict(data, hint) if hint else None
     if claimed and claimed != texts[best]:
-        # A claim of another alphabet cannot be scored, and nobody makes one by accident.
+        # A claim of another alphabet cannot be scored, and stands unless it puts its letters in Latin words.
         western = codecs.lookup(hint).name in ("cp1252", "iso8859-1", "cp850", "cp437", "mac-roman")
-        if not western or _plausibility(claimed[:200_000]) >= scores[best]:
+        foreign = not western and not (scores[best] >= 0.5 and _mixes_alphabets(claimed[:200_000]))
+        if foreign or _plausibility(claimed[:200_000]) >= scores[best]:
             return hint
     example = re.findall(r"\w*[^\x00-\x7f]\w*", texts[best][:200_000])[:3]
     if scores[best] < 0.2:
@@ -113,6 +114,11 @@ def _code_page(data: bytes, source: str, hint: str) -> str:
     if scores[best] < 0.5 or best != "cp1252":
         warn(f"{source} was read as {_PAGES[best]}. If {example} are misspelt, give its encoding.")
     return best
+
+
+def _mixes_alphabets(text: str) -> bool:
+    found = re.findall(r"[^\W\d]*[^\W\x00-\u036f][^\W\d]*", text)
+    return 2 * sum(bool(re.search("[A-Za-z]", word)) for word in found) > len(found)
 
 
 def _plausibility(text: str) -> float:

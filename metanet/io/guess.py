@@ -4,6 +4,7 @@ import datetime
 import re
 import warnings
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import geopandas as gpd
@@ -14,6 +15,7 @@ from metanet._errors import InputError, listing
 from metanet.io.columns import fold, source_of, words
 from metanet.io.geometry import refuse_lines
 from metanet.io.ids import as_text, candidates, each
+from metanet.io.joins import as_list, match_rows
 from metanet.io.maps import MapSource, is_map, is_of_places, load_layers
 from metanet.io.numbers import as_counts, is_number
 from metanet.io.patches import read_patches
@@ -70,7 +72,7 @@ def guess_options(path: MapSource, table: Source | None = None, **reading: Any) 
         guess.choose("id", ids, "it has a different value for each place")
         if names:
             guess.choose("name", names, "it holds names")
-        rows = None if table is None else _joined(places, _sheets(table, of_table), ids, guess)
+        rows = None if table is None else _joined(places, load_sheets(table, **of_table), ids, guess)
         _population([places] if rows is None else [rows, places], guess)
         _make_it_run(path, table, guess)
     return guess
@@ -78,7 +80,7 @@ def guess_options(path: MapSource, table: Source | None = None, **reading: Any) 
 
 def _places(path: MapSource, guess: Guess, reading: dict[str, Any], of_table: dict[str, Any]) -> pd.DataFrame:
     if not is_map(path):
-        sheets = _sheets(path, of_table)
+        sheets = {name: without_totals(sheet) for name, sheet in load_sheets(path, **of_table).items()}
         located = [name for name, sheet in sheets.items() if coordinate_column(sheet, "latitude")] or [
             *sheets
         ]
@@ -92,10 +94,6 @@ def _places(path: MapSource, guess: Guess, reading: dict[str, Any], of_table: di
     places = layers[ranked[0]]
     refuse_lines(gpd.GeoSeries(places["geometry"]), source_of(places))
     return places
-
-
-def _sheets(source: Source, reading: dict[str, Any]) -> dict[str, pd.DataFrame]:
-    return {name: without_totals(sheet) for name, sheet in load_sheets(source, **reading).items()}
 
 
 def _texts(frame: pd.DataFrame) -> dict[Any, pd.Series]:
@@ -121,7 +119,7 @@ def _ids(places: pd.DataFrame) -> list[Any]:
         running = bool(counter or _ROW_NUMBER.fullmatch(key))
         named = 3 * bool(_CODE.search(key)) + 2 * (key.startswith("id") or key.endswith("id"))
         score = min(named, 3) + even + 2 * coded * even + (places[column].dtype == object)
-        if (score or running) and (given.is_unique or (pieces and coded and named)):
+        if (score or running) and (given.is_unique or (pieces and coded and (named or wordy))):
             scores[column] = (not running, score, given.nunique(), given.str.len().max() * even)
     return sorted(scores, key=scores.__getitem__, reverse=True)
 
@@ -151,6 +149,14 @@ def _joined(
                 hits[sheet, column, key] = len(found)
                 # Figures hit a running number by chance, so the map's likelier ids count for more.
                 scores[sheet, column, key] = len(found) * (1 - 0.05 * keys.index(key)) - 1e-6 * len(cells)
+        whole_code = any(
+            n == texts[ids[0]].nunique() for (s, _, k), n in hits.items() if (s, k) == (sheet, ids[0])
+        )
+        for pair in [] if whole_code else _code_parts(rows):
+            distinct = rows[list(pair)].drop_duplicates()
+            positions = match_rows(distinct, pair, texts[keys[0]].unique(), None)[1]
+            hits[sheet, pair, keys[0]] = len(set(positions[positions >= 0]))
+            scores[sheet, pair, keys[0]] = 0.98 * hits[sheet, pair, keys[0]] - 1e-6 * len(distinct)
     ranked = [option for option in sorted(scores, key=scores.__getitem__, reverse=True) if hits[option]]
     if not ranked:
         table = source_of(next(iter(sheets.values())))
@@ -162,12 +168,26 @@ def _joined(
     if len(sheets) > 1:
         guess.choose("sheet", list(dict.fromkeys(s for s, _, _ in good)), "it matches the most places")
     why = f"it matches {hits[ranked[0]]:,} of the {texts[key].nunique():,} values of {key!r} on the map"
-    guess.choose("table_id", list(dict.fromkeys(c for s, c, _ in good if s == sheet)), why)
+    columns = dict.fromkeys(c for s, c, _ in good if s == sheet)
+    guess.choose("table_id", [list(c) if isinstance(c, tuple) else c for c in columns], why)
     if key != guess.options["id"] and key != guess.options.get("name"):
         guess.choose("match_on", [key], "the table has these codes")
-    rows = sheets[sheet]
-    positions = np.array([hit[0] if hit else -1 for hit in candidates(rows[column], texts[key].unique())])
+    rows, known = sheets[sheet], texts[key].unique()
+    if isinstance(column, tuple):
+        positions = match_rows(rows, column, known, None)[1]
+    else:
+        positions = np.array([hit[0] if hit else -1 for hit in candidates(rows[column], known)])
     return _one_row_each(rows[positions >= 0], positions[positions >= 0], column, places, guess)
+
+
+def _code_parts(rows: pd.DataFrame) -> list[tuple[Any, Any]]:
+    """Neighbouring columns of short codes, which may be a state's and a municipality's."""
+    short = []
+    for column in rows.columns[:12]:
+        cells = [as_text(cell) for cell in rows[column].dropna().unique()[:200]]
+        if sum(cell.isdigit() and len(cell) <= 5 for cell in cells) > len(cells) / 2:
+            short.append(column)
+    return list(pairwise(short[:4]))
 
 
 def _is_years(values: list[str]) -> bool:
@@ -188,7 +208,7 @@ def _one_row_each(
     rows: pd.DataFrame, positions: np.ndarray, key: Any, places: pd.DataFrame, guess: Guess
 ) -> pd.DataFrame:
     where, reasons, others = {}, [], []
-    skip = [key, *(column for column in rows.columns if _PEOPLE.search(fold(column)))]
+    skip = [*as_list(key), *(column for column in rows.columns if _PEOPLE.search(fold(column)))]
     for column, values in telling_apart(rows, positions, skip).items():
         cover = {v: len(set(positions[rows_with(rows, column, v)])) for v in values[:200]}
         best = [value for value, count in cover.items() if count >= 0.98 * max(cover.values())]
@@ -208,7 +228,9 @@ def _one_row_each(
 
 
 def _population(frames: list[pd.DataFrame], guess: Guess) -> None:
-    taken = [guess.options.get(option) for option in ("id", "name", "table_id", "match_on")]
+    taken = [
+        c for option in ("id", "name", "table_id", "match_on") for c in as_list(guess.options.get(option))
+    ]
     taken += guess.options.get("where", {})
     wanted_year = _map_year(frames[-1])
     for frame in frames:

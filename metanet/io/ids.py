@@ -14,9 +14,9 @@ from metanet._errors import InputError, listing
 from metanet.io.columns import fold, words
 
 _WHOLE = re.compile(r"(-?\d+)[.,]0{1,2}|(-?\d+)[.,]0{4,}")  # 5.000 may be five thousand
-_GROUPED = re.compile(r"[1-9]\d{0,2}(?:[., \u00a0\u202f]\d{3})+")
-_CODE_AND_NAME = re.compile(r"(\d{2,})\s*[-–:\s]\s*[^\W\d].*|[^\W\d].*\((\d{4,})\)")
-_FOOTNOTE_MARK = re.compile(r"(?:\s*(?:\(\d{1,2}\)|\((?:CD|ANM)\)|\d{1,2}/|[*†¹²³]))+$")
+_GROUPED = re.compile(r"(?:[1-9]\d{0,2}|0\d)(?:[., \u00a0\u202f]\d{3})+")
+_CODE_AND_NAME = re.compile(r"(\d{2,})\s*[-–:\s]\s*[^\W\d].*|[^\W\d].*\((\d{4,})\)|X(\d{4,})")
+_FOOTNOTE_MARK = re.compile(r"(?:\s*(?:\(\d{1,2}\)|\((?:[A-Z]{2}|ANM)\)|\d{1,2}/|[*†¹²³]))+$")
 
 
 def as_text(cell: object) -> str:
@@ -64,10 +64,10 @@ def ungrouped(cell: object) -> str:
 
 
 def _bare_key(cell: object) -> str:
-    """The key without decoration: ``52.001``, ``52001 - Pasto`` and ``Caloto (1)``."""
+    """The key without decoration: ``52.001``, ``52001 - Pasto``, R's ``X52001`` and ``Caloto (1)``."""
     text = ungrouped(cell)
     both = _CODE_AND_NAME.fullmatch(text)
-    return id_key(both[1] or both[2] if both else _FOOTNOTE_MARK.sub("", text))
+    return id_key(both[1] or both[2] or both[3] if both else _FOOTNOTE_MARK.sub("", text))
 
 
 def _has_check_digit(codes: Sequence[str]) -> bool:

@@ -10,6 +10,7 @@ from metanet._errors import InputError, listing, warn
 from metanet.io.columns import find_column, source_of
 from metanet.io.ids import as_text, each, id_key, match_ids, near_matches
 from metanet.io.selection import filter_advice
+from metanet.io.totals import without_totals
 
 Columns = str | Sequence[str]
 
@@ -69,12 +70,16 @@ def join_rows(
     ``values`` are the columns to be read, which are never offered as a filter.
     """
     labels, positions = match_rows(table, columns, ids, names)
+    data = without_totals(table, keep=positions >= 0)
+    kept = table.index.isin(data.index)
+    table, labels, positions = data, labels[kept], positions[kept]
     source, found = source_of(table), positions >= 0
     if not found.any():
         raise InputError(
             f"No row of {source} matches a place: its {listing(as_list(columns))} has "
             f"{near_matches(labels, [*ids, *(names if names is not None else [])], 4)}, and the places are "
-            f"{listing(ids, 4)}. Choose the column that has the same codes or names."
+            f"{listing(ids, 4)}. Give the table's column of the same codes as table_id= (several, if the code "
+            "is in parts), or the map's column of the table's codes or names as match_on=."
         )
     skip = [find_column(table, column) for column in (*as_list(columns), *values)]
     refuse_repeats(table[found], positions[found], labels[found], skip)

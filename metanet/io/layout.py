@@ -22,6 +22,7 @@ _UNIT = re.compile(
     r"[(\[].*[)\]]|#[a-z].*|[%°º].?|k?m[2²]?|mm|kg|msnm|hab\.?|persons|personas|pessoas|people|units?|-+|[-/dmya]{8,}",
     re.IGNORECASE,
 )
+_CREDIT = re.compile(r"(?:fuentes?|fontes?|sources?)\s*:", re.IGNORECASE)
 _YEAR = re.compile(r"(?:19|20)\d\d")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u202a\u202c\u2060"))
 
@@ -35,6 +36,8 @@ def clean_cell(cell: object) -> object:
     text = cell.strip()
     if text.startswith('="') and text.endswith('"'):  # how exports protect a leading zero
         text = text[2:-1]
+    elif len(text) > 1 and text[0] == text[-1] == "'" and "'" not in text[1:-1]:
+        text = text[1:-1]
     elif text.startswith("'") and (text[1:].isdigit() or text[1:2] in tuple("=+-@")):
         text = text[1:]
     return text or None
@@ -144,9 +147,22 @@ def _header_row(page: _Page, header: int | None, source: str) -> int:
 
 def _continues_below(page: _Page, row: int) -> bool:
     """Whether the next row divides a heading into columns: "Population" over 2019 and 2020."""
-    if not page.is_labels(row + 1) or page.after_gap(row + 1) or page.is_units(row + 1):
+    if row + 2 >= len(page.cells) or page.after_gap(row + 1) or page.is_units(row + 1):
         return False
-    return bool((page.filled[row + 1] & ~page.filled[row]).any())
+    return _shares_first_heading(page, row) or bool(
+        page.is_labels(row + 1) and (page.filled[row + 1] & ~page.filled[row]).any()
+    )
+
+
+def _shares_first_heading(page: _Page, row: int) -> bool:
+    """``Code, Year`` over ``Code, 2022``, or over a lone ``2022``: the first heading spans both rows."""
+    column = page.filled[row].argmax()
+    upper, lower = page.cells[row], page.cells[row + 1]
+    others = [cell for cell in lower[page.filled[row + 1]] if not _YEAR.fullmatch(as_text(cell))]
+    if lower[column] is None:
+        return not others
+    repeats = lower[column] == upper[column] and not is_number(upper[column])
+    return bool(repeats and page.counts[row] > 1 and not any(map(is_number, others)))
 
 
 def _labels(page: _Page, row: int) -> tuple[list[str], list[str]]:
@@ -185,8 +201,28 @@ def distinct_labels(
     return dict(sorted(names.items())), repeated
 
 
+def _under_headings(names: dict[int, str], headings: list[str]) -> dict[str, list[str]]:
+    """The other names of a column under a heading: "Population 2020", and "Population"."""
+    found = defaultdict(list)
+    for column, name in names.items():
+        if (heading := headings[column]) and not name.startswith(heading):
+            found[fold(heading)].append(name)
+            found[fold(f"{heading} {name}")].append(name)
+    return found
+
+
+def _legend_start(page: _Page, header: int) -> int:
+    """The credit line after which no figures follow, though a legend may explain ``0`` and ``-``."""
+    lone = np.flatnonzero(page.counts[header + 2 :] == 1) + header + 2
+    for row in lone[lone > len(page.cells) - 100] if page.counts[header] > 1 else ():
+        rest = page.cells[row:, page.filled[header].argmax() + 1 :]
+        if _CREDIT.match(page.first(row)) and not any(map(is_number, rest.ravel())):
+            return int(row)
+    return len(page.cells)
+
+
 def _footnotes_start(page: _Page, header: int) -> int:
-    end = start = len(page.cells)
+    end = start = _legend_start(page, header)
     while start > header + 2:
         row = start - 1
         bare = not page.has_figures(row) if page.numeric.any() else page.counts[row] < min(2, page.usual)
@@ -202,7 +238,8 @@ def _footnotes_start(page: _Page, header: int) -> int:
 def _is_footnote(page: _Page, row: int, body: slice) -> bool:
     """Tell prose from a last row whose figures are missing."""
     text, column = page.first(row), page.filled[row].argmax()
-    if _REMARK.match(text):
+    overflows = page.filled[row, page.lengths[body.start - 1] :].any()  # a sentence with commas
+    if _REMARK.match(text) or (overflows and not any(map(is_number, page.cells[row]))):
         return True
     if page.numeric[column]:
         return not is_missing(text) and (page.counts[row] < page.usual or page.after_gap(row))
@@ -251,7 +288,10 @@ def frame_rows(rows: list[list[Any]], source: str, header: int | None, notes: li
     if parts := [f"{row_span(found)} {why}" for why, found in skipped.items() if len(found)]:
         notes.append(f"In {source}, skipped {'; '.join(parts)}.")
     cells = page.cells[body]
-    names, repeated = distinct_labels(*_labels(page, top), cells)
+    labels, headings = _labels(page, top)
+    names, repeated = distinct_labels(labels, headings, cells)
+    if top and page.counts[top - 1] > 1 and not page.after_gap(top):
+        repeated = {**_under_headings(names, headings), **repeated}
     table = pd.DataFrame(cells[:, list(names)], page.numbers[body], list(names.values()), dtype=object)
     table.attrs["repeated"] = repeated
     return table

@@ -1,5 +1,6 @@
 """Tables with a figure for pairs of places: a row for each pair, or a matrix."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,11 +17,15 @@ from metanet.io.totals import TOTAL
 _ORIGIN = {
     *("origin", "origins", "orig", "from", "source", "src", "home", "residence", "o", "i"),
     *("origen", "origenes", "desde", "residencia", "origem", "origine"),
+    *("ori", "res", "start", "procedencia", "salida", "saida", "partida"),
 }
 _DESTINATION = {
     *("destination", "destinations", "dest", "to", "target", "dst", "work", "workplace", "d", "j"),
     *("destino", "destinos", "hacia", "hasta", "trabajo", "trabalho"),
+    *("des", "trab", "end", "llegada", "chegada"),
 }
+_ALONE = {"de": "desde", "para": "hacia"}  # inside a longer label, these say nothing
+_AFFIXES = re.compile(r"^(?:cod|id)?(?:mun|mpio)?|id$")
 _INFINITE = {"inf", "infinity", "infinito", "∞"}
 
 
@@ -53,6 +58,8 @@ class PairReader:
         named = any(option is not None for option in (origin, destination, value))
         if not named and (start is None or end is None) and (side := self._side()) is not None:
             return self._matrix(side)
+        if (start is None) != (end is None):
+            start, end = self._other_end(start, end), self._other_end(end, start)
         if start is None or end is None or start == end:
             raise InputError(
                 f"{self.source} has the columns {listing(self.table.columns)}, and it is not clear which "
@@ -91,10 +98,24 @@ class PairReader:
                     return None
         return best
 
+    def _other_end(self, own: Any, other: Any) -> Any:
+        """Where one end is named, the other is the only further column of places."""
+        if own is not None:
+            return own
+        rest = [c for c in self.table.columns if c != other and not _mentions(c, _ORIGIN | _DESTINATION)]
+        found = [c for c in rest if (self._known(self.table[c].to_numpy()) == 1).mean() > 0.5]
+        if len(found) != 1 or len(self.table.columns) < 3:
+            return None
+        if (self._match(self.table[found[0]]) == self._match(self.table[other])).mean() > 0.9:
+            return None  # the same end again, by name
+        self.notes.append(f"In {self.source}, {found[0]!r} was taken as the other end from {other!r}.")
+        return found[0]
+
     def _figures(self, ends: list[Any], usual: set[str]) -> Any:
         rest = [c for c in self.table.columns if c not in ends]
         numeric = [c for c in rest if self._has_figures(c)]
         numeric = [c for c in numeric if not _mentions(c, _ORIGIN | _DESTINATION)] or numeric or rest
+        numeric = [c for c in numeric if not _is_bookkeeping(self.table[c])] or numeric
         found = [column for column in numeric if _mentions(column, usual)] or numeric
         if len(found) != 1:
             raise InputError(
@@ -199,8 +220,13 @@ def _mentions(column: Any, terms: set[str]) -> bool:
     """Whether a label is a term, or has one as a word: ``cod_origen``, ``originId``, but not ``d_km``."""
     label = fold(column)
     longer = {term for term in terms if len(term) > 1}
-    bare = label.removesuffix("id").removeprefix("cod").removeprefix("id")
+    bare = _ALONE.get(label) or _AFFIXES.sub("", label)
     return label in terms or bare in terms or not longer.isdisjoint(words(column))
+
+
+def _is_bookkeeping(cells: pd.Series) -> bool:
+    """A year, or the row numbers that pandas and R write without a heading."""
+    return fold(cells.name) in ("year", "ano", "anio", "column1", "unnamed0")
 
 
 def _is_total(label: object) -> bool:

@@ -16,7 +16,6 @@ from metanet.io.points import with_points
 from metanet.io.remedies import RemediableError
 from metanet.io.selection import Where, conditions, rows_with, select
 from metanet.io.tables import Source, choose_sheet, load_sheets, load_table
-from metanet.io.totals import without_totals
 from metanet.io.units import one_row_each
 
 _PEOPLE = ("humans", "population", "poblacion", "populacao")
@@ -155,7 +154,7 @@ def _filtered(
         # A map of 2018 may be joined to the table's 2020, so one of the two having the value is enough.
         for frame in [frame for frame in found if rows_with(frame, column, value).any()] or found:
             (on_map if frame is places else on_table)[column] = value
-    return select(places, on_map), None if rows is None else without_totals(select(rows, on_table))
+    return select(places, on_map), None if rows is None else select(rows, on_table)
 
 
 def _shaped(places: pd.DataFrame, keys: list[Any], crs: Any, missing: str) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from metanet._errors import InputError, listing
-from metanet.io.columns import columns_named, find_column, source_of
+from metanet.io.columns import columns_named, find_column, source_of, words
 from metanet.io.ids import each
 from metanet.io.numbers import as_numbers
 
@@ -33,6 +33,8 @@ def coordinate_column(table: pd.DataFrame, axis: str, given: str | None = None) 
         return find_column(table, given)
     usual, plane = _NAMES[axis]
     found = columns_named(table, usual) or columns_named(table, plane)
+    # "long" may start any phrase, but LAT_DEC and "Longitud (grados)" are coordinates.
+    found = found or [c for c in table.columns if set(words(c)[:1]) & (set(usual) - {"long"})]
     if len(found) > 1:
         raise InputError(f"{source_of(table)} has columns {listing(found)}. Choose one with {axis}=.")
     return found[0] if found else None

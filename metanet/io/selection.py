@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from metanet._errors import InputError, listing, suggestion
-from metanet.io.columns import find_column, fold, source_of
+from metanet.io.columns import find_column, fold, source_of, words
 from metanet.io.ids import as_text, each, id_key
 
 Where = Mapping[Any, Any]
 _EVERYONE = ("total", "ambossexos", "ambos", "todos", "todas", "all", "both", "bothsexes")
+_TOTAL_OF = [["total", word] for word in ("del", "do", "general", "geral")]
 
 
 def conditions(where: Where | None) -> dict[Any, Any]:
@@ -57,8 +58,12 @@ def telling_apart(table: pd.DataFrame, keys: np.ndarray, skip: Iterable[object] 
         c: pd.factorize(each(table[c], as_text))
         for c in table.columns.drop([*skip, "geometry"], errors="ignore")
     }
-    found = {}
-    for column in sorted(codes, key=lambda column: len(codes[column][1])):
+    found, order = {}, sorted(codes, key=lambda column: len(codes[column][1]))
+    for column in order:  # one column that does it all, such as a locality's number, beats several
+        code, values = codes[column]
+        if len(values) <= len(table) / 2 and pd.Index(groups * len(values) + code).is_unique:
+            return {column: sorted(values)} if groups.max() + 1 < len(groups) else {}
+    for column in order:
         code, values = codes[column]
         before = groups.max() + 1
         if before == len(groups):
@@ -77,7 +82,9 @@ def _is_label(text: str) -> bool:
 
 def total_among(values: list[str]) -> str | None:
     """The category that stands for everyone, if there is one."""
-    return next((value for value in values if fold(value) in _EVERYONE), None)
+    found = [value for value in values if fold(value) in _EVERYONE]
+    found = found or [value for value in values if words(value)[:2] in _TOTAL_OF]
+    return found[0] if len(found) == 1 or (found and fold(found[0]) in _EVERYONE) else None
 
 
 def filter_advice(table: pd.DataFrame, keys: np.ndarray, skip: Iterable[object] = ()) -> str:

@@ -89,6 +89,8 @@ def read_shapefile(file: Path, source: str, encoding: str | None, notes: list[st
         if ".shx" not in parts:
             notes.append(f"{source} has no .shx index; it was rebuilt.")
         frame = pyogrio.read_dataframe(Path(folder, "map.shp"), encoding="ISO-8859-1", on_invalid="fix")
+    if len(frame) < rows:
+        notes.append(f"Rows that {source} marks as deleted were left out ({rows - len(frame):,}).")
     return _decoded(frame, source, notes, encoding, parts.get(".cpg"))
 
 

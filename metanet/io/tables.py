@@ -10,7 +10,7 @@ import pandas as pd
 from metanet._errors import InputError, listing, warn
 from metanet.io import limits
 from metanet.io.columns import columns_like, is_code_name, source_of
-from metanet.io.delimited import split_rows
+from metanet.io.delimited import split_rows, unpacked
 from metanet.io.encoding import decode
 from metanet.io.ids import as_text, each
 from metanet.io.layout import clean_cell, distinct_labels, frame_rows
@@ -121,8 +121,27 @@ def _from_file(file: Path, encoding: str | None, header: int | None, decimal: st
         from metanet.io.shapefiles import read_dbf
 
         return _labelled(tidy_frame(read_dbf(file, encoding, notes)), file.name, notes, decimal)
-    rows, separator = split_rows(decode(file.read_bytes(), file.name, notes, encoding), file.name)
-    return _labelled(frame_rows(rows, file.name, header, notes), file.name, notes, decimal, separator)
+    data = file.read_bytes()
+    if data.startswith((b"SQLite format 3", b"\0\0\x27\x0a")):
+        raise InputError(
+            f"{file.name} is a map, not a table. Give a shapefile's .dbf, or export the layer as CSV or xlsx."
+        )
+    rows, separator = split_rows(decode(data, file.name, notes, encoding), file.name)
+    return _from_rows(rows, file.name, header, notes, decimal, separator)
+
+
+def _from_rows(
+    rows: list[list[Any]],
+    source: str,
+    header: int | None,
+    notes: list[str],
+    decimal: str | None,
+    separator: str | None = None,
+) -> pd.DataFrame:
+    if split := unpacked(rows, source):
+        rows, separator = split
+        notes.append(f"{source} has each row in one cell; they were split at {separator!r}.")
+    return _labelled(frame_rows(rows, source, header, notes), source, notes, decimal, separator)
 
 
 def _from_workbook(
@@ -131,10 +150,11 @@ def _from_workbook(
     tables, errors = {}, []
     for name in book.visible if sheet is None else [book.find(sheet)]:
         source = book.file.name if len(book.names) == 1 else f"{book.file.name} (sheet {name!r})"
-        notes: list[str] = []
+        counted = str(sheet).isdecimal() and str(sheet) != name
+        notes = [f"Sheet {sheet} of {book.file.name}, counting from 1, is {name!r}."] if counted else []
         rows = book.rows(name)
         try:
-            tables[name] = _labelled(frame_rows(rows, source, header, notes), source, notes, decimal)
+            tables[name] = _from_rows(rows, source, header, notes, decimal)
         except InputError as error:  # header= need not suit the other sheets
             errors.append(error)
     if errors and not tables:

@@ -12,8 +12,11 @@ from metanet.io.layout import row_span
 TOTAL = re.compile(r"(?:grand? |sub-? ?)?tota(?:l|les|ls|is)(?:[ :(*].*)?|suma|soma|sum", re.IGNORECASE)
 
 
-def without_totals(table: pd.DataFrame) -> pd.DataFrame:
-    """The table without its total rows. "Total" as a category (urban, rural, total) is data, and stays."""
+def without_totals(table: pd.DataFrame, keep: np.ndarray | None = None) -> pd.DataFrame:
+    """The table without its total rows. "Total" as a category (urban, rural, total) is data, and stays.
+
+    So do the rows in ``keep``: a total that bears a place's code is that place's own figure.
+    """
     found = np.zeros(len(table), dtype=bool)
     for position in [k for k, dtype in enumerate(table.dtypes.iloc[:12]) if dtype == np.dtype(object)]:
         codes, distinct = pd.factorize(table.iloc[:, position])
@@ -23,6 +26,8 @@ def without_totals(table: pd.DataFrame) -> pd.DataFrame:
         is_category = len(hits) == 1 and rows.sum() >= max(2, usual_share / 2)
         if hits and not rows.all():
             found[rows] |= _are_totals(table, rows, position, is_category, len(distinct))
+    if keep is not None:
+        found &= ~keep
     if not found.any() or found.all():
         return table
     result = table[~found]

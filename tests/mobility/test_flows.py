@@ -31,6 +31,13 @@ def weights(graph):
     "text",
     [
         LONG,
+        *(
+            LONG.replace("origin,destination", ends)
+            for ends in ("de,a", "CODMUNRES,CODMUNTRAB", "MPIO_ORI,MPIO_DES")
+        ),
+        "destino,x,n\n5002,5001,1500\n5004,5001,300\n5001,5002,1200",
+        ",anio,origen,destino,x\n0,2020,5001,5002,1500\n1,2020,5001,5004,300\n2,2020,5002,5001,1200",
+        ",X05001,X05002,X05004\n5001,0,1500,300\n5002,1200,0,0\n5004,0,0,0",
         "flow,destination,origin\n1200,5001.0,5002.0\n9000,05001,05001\n300,5004,5001\n1500,5002,5001\n0,5001,5004",
         "Viajes\n\nOrigen;Destino;Personas\nMEDELLIN;Abejorral;1.500\nMedellín;abriaqui;300\nAbejorral;5001;1.200",
         "Año,cod_origen,nombre_origen,cod_destino,km,viajes\n2018,5001,M,5002,9,1500\n2018,5001,M,5004,8,300\n"
