@@ -10,6 +10,7 @@ from metanet.mobility.places import Places, geometry_of
 
 _EQUATOR_KM, _FLATTENING = 6378.137, 1 / 298.257223563
 _EXACT_PLACES = 500
+_ASTRAY_DEGREES = 1
 
 
 class Positions:
@@ -124,9 +125,33 @@ def _from_columns(places: Places) -> np.ndarray:
     return found.T
 
 
+def _astray(places: Places, degrees: np.ndarray) -> np.ndarray:
+    """Where the columns contradict the place's own area, as when they are swapped or 0 means unknown."""
+    import shapely
+
+    series = geometry_of(places.table)
+    if series is None or not getattr(series.crs, "is_geographic", False) or np.isnan(degrees).all():
+        return np.zeros(len(places), dtype=bool)
+    low, high = np.split(shapely.bounds(series.to_numpy()).T, 2)
+    size, middle = (high - low).max(axis=0), (low + high) / 2
+    gap, swapped = (
+        np.abs((d - middle + 180) % 360 - 180).max(axis=0) - size for d in (degrees, degrees[::-1])
+    )
+    # Columns that fit no shape either way round are a layout of the user's own.
+    astray = (size > 0) & (gap > _ASTRAY_DEGREES) & (np.minimum(gap, swapped) <= _ASTRAY_DEGREES).any()
+    note = (
+        f"The columns latitude and longitude are far from the shapes of {places.named(astray)}, "
+        "so the centres of those shapes were used."
+    )
+    if astray.any() and note not in places.notes:
+        places.notes.append(note)
+        warn(note)
+    return astray
+
+
 def _degrees(places: Places) -> np.ndarray:
     degrees = _from_columns(places)
-    unknown = np.isnan(degrees).any(axis=0)
+    unknown = np.isnan(degrees).any(axis=0) | _astray(places, degrees)
     if unknown.any():
         degrees[:, unknown] = _from_shapes(places)[:, unknown]
     lost = ~(np.abs(degrees.T) <= (360, 90)).all(axis=1)

@@ -160,3 +160,20 @@ def test_a_blank_parameter_is_refused_rather_than_defaulted():
     patches = pd.DataFrame({"humans": [10, 20], "vectors": [5, np.nan]}, index=["a", "b"])
     with pytest.raises(MetanetError, match="'vectors' is not a number at 'b'"):
         assemble(mobility.fully_mixed(patches), "ross_macdonald")
+
+
+def test_the_graph_is_the_one_that_networkx_would_build():
+    towns = pd.DataFrame({"humans": [50, 100, 400], "latitude": 0, "longitude": [0, 1, 2]})
+    graph = mobility.gravity(towns)
+    assert sorted(graph.in_edges(data="weight")) == sorted(graph.out_edges(data="weight"))
+    assert all(graph.pred[b][a] is graph.succ[a][b] for a, b in graph.edges)
+    graph.remove_node(0)
+    assert sorted(graph.in_edges) == sorted(graph.edges) == [(1, 2), (2, 1)]
+
+
+def test_columns_that_contradict_the_shapes_give_way():
+    shapes = [box(x, 1, x + 1, 2) for x in (-77, -76, -73)]
+    towns = gpd.GeoDataFrame({"humans": [50, 100, 400]}, geometry=shapes, crs=4326)
+    with pytest.warns(MetanetWarning, match="far from the shapes of 0, 1,"):
+        graph = mobility.gravity(towns.assign(latitude=[0, -75.5, 1.5], longitude=[0, 1.5, -72.5]))
+    np.testing.assert_allclose(nx.to_numpy_array(graph), nx.to_numpy_array(mobility.gravity(towns)))
