@@ -19,6 +19,12 @@ _SMALL_PRINT = {
         "Mosquito abundance is inferred from reported cases.",
         "La abundancia de mosquitos se infirió de los casos notificados.",
     ),
+    "local": (
+        "Local R0 is what the inferred mosquitoes would give if nobody travelled. It can be highest in a small "
+        "place whose many visitors share its bites, so it does not show where most cases are.",
+        "El R0 local es el que darían los mosquitos inferidos si nadie viajara. Puede ser máximo en un lugar "
+        "pequeño cuyos muchos visitantes se reparten las picaduras, así que no indica dónde hay más casos.",
+    ),
     "day": ("Conditions of day {}.", "Condiciones del día {}."),
     "rest": ("All assumptions are in {}.", "Todos los supuestos están en {}."),
 }
@@ -117,6 +123,13 @@ def small_print(study: Study, file: str, day: float | None, without: str) -> lis
         "rest": phrases["rest"].format(file),
     }
     return [*_translated(study.settings.notes, words.lang), *(found[key] for key in found if key != without)]
+
+
+def local_r0_caution(study: Study, lang: str | None = None) -> list[str]:
+    """What a calibrated local R0 means, by default in the study's language."""
+    return (
+        [] if study.transmission is None else [_SMALL_PRINT["local"][(lang or study.settings.lang) == "es"]]
+    )
 
 
 def _translated(notes: list[str], lang: str) -> list[str]:

@@ -1,6 +1,7 @@
 """The results of ``metanet compare``."""
 
 import numpy as np
+import pandas as pd
 
 import metanet as mn
 from metanet._errors import count
@@ -27,7 +28,17 @@ def write(out: Output) -> None:
         out.lines.append(f"Near the top of risk caused under all of them: {', '.join(leaders['name'])}.")
     else:
         out.lines.append("No place is near the top of risk caused under all of them.")
+    out.lines += _against_chance(found.null)
     first = summary.index[0]
     table = summary.assign(agreement=np.asarray(found.agreement[first]))
     headings = {"r0": "R0", "components": "components", "cases": "infections", "peak_day": "peak day"}
     out.lines += ["", *aligned(table, headings | {"agreement": f"rank agreement with {first}"}, "structure")]
+
+
+def _against_chance(null: pd.DataFrame) -> list[str]:
+    """Whether it matters who goes where, as the rewired networks show."""
+    if (tested := null[null["low"].notna()]).empty:
+        return []
+    if not len(outside := tested.index[tested["outside"].astype(bool)]):
+        return ["Under none of them is R0 outside the interval of randomly rewired networks."]
+    return [f"R0 is outside the interval of randomly rewired networks under {', '.join(outside)}."]

@@ -5,7 +5,7 @@ from pathlib import Path
 from metanet._errors import InputError
 from metanet.io.bundle import demo_patches
 from metanet.io.writing import write_csv
-from metanet.study import provenance, template
+from metanet.study import template
 from metanet.study.findings import Findings
 from metanet.study.loading import load_settings
 from metanet.study.output import RECORDS, out_of_date, staged
@@ -79,11 +79,11 @@ def demonstrate(folder: Path, lang: str, cautions: list[str]) -> Outcome:
         study = Study(load_settings(stage / _STUDY), stage / _STUDY)
         with Findings(study) as found:
             risk, outbreak, page = (produce(command, found, stage, cautions) for command in _COMMANDS)
-        fingerprint = provenance.fingerprint(study)
+    stale = out_of_date(folder, Study(load_settings(folder / _STUDY), folder / _STUDY))
     lines = [f"Malaria in Nariño, Colombia. {risk.lines[0]}", *risk.lines[1:]]
     lines += ["", f"From 10 cases in Tumaco: {outbreak.lines[0]}", found.plan.notes[0]]
     advice = [
-        *out_of_date(folder, fingerprint),
+        *stale,
         f"Open {folder / page.record} in a browser. Then edit {folder / _STUDY} and run it again:",
         f"  metanet report {quoted(folder / _STUDY)}",
     ]

@@ -46,6 +46,8 @@ class Findings(ExitStack):
 
     @cached_property
     def periodic_r0(self) -> float | None:
+        if not self.system.curves:
+            return None  # before a slow import
         from metanet.analysis.seasons import common_period
 
         try:

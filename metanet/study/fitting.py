@@ -2,6 +2,7 @@
 
 import metanet as mn
 from metanet._errors import InputError, count
+from metanet.study.assumptions import local_r0_caution
 from metanet.study.output import Output, aligned, short
 
 
@@ -58,4 +59,4 @@ def _calibration(out: Output) -> None:
     ]
     if len(top := table[table["exported"] > 0].nlargest(5, "exported").set_index("name")):
         headings = {"exported": "cases exported", "observed": "reported", "r0_local": "local R0"}
-        out.lines += ["", *aligned(top, headings, "place")]
+        out.lines += ["", *aligned(top, headings, "place"), "", *local_r0_caution(out.study, "en")]

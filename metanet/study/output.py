@@ -9,11 +9,13 @@ from typing import Any
 
 import pandas as pd
 
+import metanet as mn
 from metanet._errors import InputError
 from metanet._version import __version__
 from metanet.io.writing import replacing, write_csv, write_geopackage, write_json
 from metanet.study import assumptions, provenance
 from metanet.study.findings import Findings
+from metanet.study.study import Study
 
 RECORDS = {
     "risk": "summary.json",
@@ -24,7 +26,7 @@ RECORDS = {
     "report": "report.html",
 }
 _RESULT = re.compile(r"[a-z0-9_]+\.(?:csv|gpkg|png)")
-_STAMP = re.compile(rb"<!-- metanet fingerprint (\w+) -->\s*$")
+_STAMP = re.compile(r"<!-- metanet fingerprint (\w+)(?: (\w+))? -->\s*$")
 
 
 class Output:
@@ -68,6 +70,7 @@ class Output:
         page.footnote(
             [
                 " ".join(sheet.get_supxlabel().split()),
+                *(assumptions.local_r0_caution(self.study) if plot is mn.plot.r0_map else []),
                 *assumptions.small_print(self.study, self.record, day, without),
             ]
         )
@@ -77,12 +80,15 @@ class Output:
     def notes(self) -> list[str]:
         return list(dict.fromkeys([*assumptions.sentences(self.study), *self.findings.notes]))
 
-    def close(self) -> None:
+    def close(self, command: str) -> None:
         """Write the record, or stamp the page that stands for one."""
         study, fingerprint = self.study, provenance.fingerprint(self.study)
+        sections = provenance.sections_fingerprint(study, command)
         if not self.record.endswith(".json"):
             with (self.stage / self.record).open("a", encoding="utf-8") as page:
-                page.write(f"\n<!-- metanet fingerprint {fingerprint} -->\n")
+                page.write(
+                    f"\n<!-- metanet fingerprint {' '.join(filter(None, [fingerprint, sections]))} -->\n"
+                )
             return
         content = {
             "format": 1,
@@ -93,6 +99,7 @@ class Output:
             "settings": provenance.by_name(provenance.as_written(study.settings)),
             "inputs": provenance.checksums(study),
             "fingerprint": fingerprint,
+            "sections_fingerprint": sections,
             "files": list(self.files),
         }
         write_json(content, self.path(self.record))
@@ -123,19 +130,22 @@ def _earlier(path: Path) -> dict[str, Any]:
     with suppress(OSError, ValueError):
         raw = path.read_bytes()
         if path.suffix != ".json":
-            return {"fingerprint": stamp[1].decode()} if (stamp := _STAMP.search(raw[-100:])) else {}
+            stamp = _STAMP.search(raw[-100:].decode("ascii", "replace"))
+            return {"fingerprint": stamp[1], "sections_fingerprint": stamp[2]} if stamp else {}
         content = json.loads(raw)
         if isinstance(content, dict) and "fingerprint" in content and isinstance(content.get("files"), list):
             return content
     return {}
 
 
-def out_of_date(folder: Path, fingerprint: str) -> list[str]:
-    """A sentence on each command whose results in ``folder`` are of another model, network or values."""
-    found = []
+def out_of_date(folder: Path, study: Study) -> list[str]:
+    """A sentence on each command whose results in ``folder`` are of another system, or of since edited sections."""
+    found, fingerprint = [], provenance.fingerprint(study)
     for command, record in RECORDS.items():
         content = _earlier(folder / record)
-        if content.get("fingerprint", fingerprint) != fingerprint:
+        before = content.get("sections_fingerprint")
+        edited = before and provenance.sections_fingerprint(study, command) not in (None, before)
+        if edited or content.get("fingerprint", fingerprint) != fingerprint:
             files = ", ".join(map(str, [*content.get("files", ()), record]))
             found.append(f"Made from other inputs, so out of date: {files}. Run `metanet {command}` again.")
     return found

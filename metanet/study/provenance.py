@@ -1,6 +1,7 @@
 """What it takes to reproduce a result, and to tell whether two results are of the same study."""
 
 import hashlib
+import json
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 from pathlib import Path
@@ -8,11 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from metanet._toml import parse_toml, read_text
+from metanet.io.shapefiles import PARTS
 from metanet.study.loading import is_study
 from metanet.study.study import Study
 from metanet.study.values import Entry
 
-_BESIDE_A_SHAPEFILE = (".dbf", ".shx", ".prj", ".cpg")
+# The sections that change a command's results without changing the system.
+_SECTIONS = {
+    "risk": ("uncertainty", "sweep"),
+    "simulate": ("simulation", "uncertainty"),
+    "compare": ("compare", "simulation"),
+    "fit": ("fit",),
+    "plan": ("plan", "target", "scenarios"),
+    "report": ("simulation", "uncertainty", "compare", "fit", "plan", "target", "scenarios"),
+}
 
 
 def as_written(value: Any) -> Any:
@@ -48,7 +59,7 @@ def input_files(study: Study) -> list[Path]:
     named = list(_paths(as_written(study.settings.options("out"))))
     for shapes in [path for path in named if path.suffix.lower() == ".shp"]:
         beside = sorted(path for path in shapes.parent.iterdir() if path.stem.lower() == shapes.stem.lower())
-        named += [path for path in beside if path.suffix.lower() in _BESIDE_A_SHAPEFILE]
+        named += [path for path in beside if path.suffix.lower() in PARTS]
     named += [study.source] if is_study(study.source) else []
     return list(dict.fromkeys(path.resolve() for path in named if path.is_file()))
 
@@ -71,6 +82,21 @@ def fingerprint(study: Study) -> str:
     curves = sorted(system.curves, key=lambda pair: pair[0])
     for part in _bytes([system.model.text, list(system.nodes), layers, system.parameters.to_numpy(), curves]):
         digest.update(part)
+    return digest.hexdigest()[:16]
+
+
+def sections_fingerprint(study: Study, command: str) -> str | None:
+    """Of the command's own sections as the study file has them. Flags are for one run, so they are left out."""
+    if not is_study(study.source):
+        return None
+    content = parse_toml(read_text(study.source), str(study.source))
+    names = [*_SECTIONS[command], *["simulation"] * (command == "plan" and "scenarios" in content)]
+    sections = {name: content.get(name) for name in names}
+    digest = hashlib.sha256(json.dumps(sections, sort_keys=True, default=str).encode())
+    written = json.dumps(sections, default=str, ensure_ascii=False)
+    for path in sorted(input_files(study)):
+        if f'{path.name}"' in written:
+            digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
 

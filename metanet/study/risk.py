@@ -5,6 +5,7 @@ import pandas as pd
 
 import metanet as mn
 from metanet._errors import InputError, count
+from metanet.study.assumptions import local_r0_caution
 from metanet.study.output import Output, aligned, short
 
 
@@ -51,7 +52,7 @@ def headline(out: Output) -> list[str]:
     lines.append(f"{size}. The local R0 is above 1 in {above} of them.")
     if len(local) > 1 and found.r0 and np.allclose(local[local > 0], local.max(), rtol=1e-9, atol=0):
         lines.append("Every place has the same local R0, so the risk map shows only the effect of travel.")
-    return lines
+    return lines + local_r0_caution(out.study, "en")
 
 
 def _leaders(table: pd.DataFrame) -> list[str]:

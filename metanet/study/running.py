@@ -55,7 +55,7 @@ def run(
             warn(
                 "--workers and --scheduler are for ensembles, sweeps and uncertainty, and this run has none."
             )
-    advice = out_of_date(folder, provenance.fingerprint(study))
+    advice = out_of_date(folder, study)
     return Outcome(out.lines, out.notes, folder, out.files, advice)
 
 
@@ -64,5 +64,5 @@ def produce(
 ) -> Output:
     out = Output(found, stage, record or RECORDS[command], cautions)
     WRITERS[command](out)
-    out.close()
+    out.close(command)
     return out

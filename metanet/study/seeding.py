@@ -39,6 +39,14 @@ def first_cases(study: Study, risk: pd.DataFrame, notes: list[str]) -> dict[str,
     return {prevalent(study.model)[0]: {group: float(cases)}}
 
 
+def _named(study: Study, given: Any) -> Any:
+    """With each place's name beside its id."""
+    if not isinstance(given, dict):
+        return given
+    names = study.nodes.table["name"]
+    return {key if names.get(key, key) == key else f"{names[key]} ({key})": v for key, v in given.items()}
+
+
 def _counts(study: Study, given: dict[str, Any], notes: list[str], when: str) -> dict[str, Any]:
     """Counts by compartment and node. A key that is no compartment is a place, with its infectious people."""
     model, infectious = study.model, prevalent(study.model)[0]
@@ -53,7 +61,8 @@ def _counts(study: Study, given: dict[str, Any], notes: list[str], when: str) ->
             raise InputError(f"{infectious!r} is given both by its name and by places. Keep one.")
         tables[infectious] = tables[infectious] | places
     shown = [
-        f"{name} is {describe(v)}{' in every place' * isinstance(v, float)}" for name, v in tables.items()
+        f"{name} is {describe(_named(study, v))}{' in every place' * isinstance(v, float)}"
+        for name, v in tables.items()
     ]
     notes += [f"{when}, {'; '.join(shown)}."] if shown else []
     return {name: study.nodes.values(value, model.side(name), counts=True) for name, value in tables.items()}

@@ -18,6 +18,18 @@ def test_commands_keep_each_others_files_and_name_the_stale(metanet):
     assert planned.items() <= metanet.files().items()
 
 
+def test_an_edit_to_a_commands_own_section_makes_it_stale_and_a_flag_does_not(metanet):
+    metanet("init towns.geojson census.xlsx --force")
+    study = Path("study.toml")
+    text = study.read_text(encoding="utf-8") + "\n[target]\nplaces = ['01001']\n"
+    study.write_text(text, encoding="utf-8")
+    metanet("plan --target 01002")
+    study.write_text(f"{text}# a remark\n[compare]\ntop = 2\n", encoding="utf-8")
+    assert "out of date" not in metanet("risk").out
+    study.write_text(f"{text}efficacy = 0.5\n", encoding="utf-8")
+    assert "out of date: plan.json" in metanet("risk").out
+
+
 def test_a_command_removes_only_its_own_obsolete_files(metanet):
     metanet(f"risk TOWNS {SWEEP}")
     Path("results/months.csv").write_text("mine", encoding="utf-8")

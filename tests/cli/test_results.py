@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import metanet as mn
+from metanet.study.comparison import _against_chance
 
 MALARIA = '--model malaria --set "temperature=Temp. media"'
 
@@ -110,13 +111,24 @@ def test_compare_holds_time_away_at_the_observed(metanet, towns):
         mn.r0(malaria(towns, mn.mobility.from_flows(towns, "commuters.csv")))
     )
     assert "differ in time away" not in done.err
+    assert "rewired" not in done.out
+
+
+def test_compare_says_what_the_rewired_networks_show():
+    null = pd.DataFrame(
+        {"low": [1, 1, np.nan], "outside": [False, True, False]}, ["ring", "star", "isolated"]
+    )
+    assert _against_chance(null) == ["R0 is outside the interval of randomly rewired networks under star."]
+    assert "none of them" in _against_chance(null.drop("star"))[0]
 
 
 def test_calibration_reaches_every_command(metanet, towns):
     flags = f"TOWNS {MALARIA} --cases yearly.csv --option calibration.cases.where.year=2019 --reporting 0.1"
     cases = pd.read_csv("yearly.csv", dtype={"code": str}).query("year == 2019").set_index("code")["cases"]
     system = mn.infer_transmission(malaria(towns), cases, reporting=0.1).system
-    assert "was inferred from reported cases" in metanet(f"risk {flags}").out
+    said = metanet(f"risk {flags}").out
+    assert "was inferred from reported cases" in said
+    assert "Local R0 is what the inferred mosquitoes would give if nobody travelled" in said
     metanet(f"plan {flags} --budget 0.1 --target 01001")
     metanet(f"compare {flags} --mobility gravity --option compare.rewirings=0")
     assert "out of date" not in metanet(f"fit {flags}").out
