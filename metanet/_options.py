@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
 
@@ -11,9 +12,10 @@ from metanet._errors import InputError, suggestion
 
 
 def _finite(value: Any) -> bool:
-    """A ``Decimal`` is no ``Real``, and a bool is one."""
-    real = isinstance(value, Real) or hasattr(value, "is_finite")
-    return real and not isinstance(value, bool) and math.isfinite(value)
+    try:
+        return isinstance(value, Real | Decimal) and not isinstance(value, bool) and math.isfinite(value)
+    except OverflowError:  # an int beyond any float
+        return False
 
 
 def number(value: Any, name: str, *, most: float = math.inf, positive: bool = False) -> float:

@@ -55,7 +55,7 @@ class Intervention:
         object.__setattr__(self, "effect", fraction(self.effect, "effect"))
         if self.effect == 1 and ACTIONS[self.action] in _DURATIONS:
             raise InputError(f"{self.action} cannot cut a duration to nothing. Give an effect under 1.")
-        number(self.start, "start, a day number,")
+        number(self.start, "The day number `start`")
         if self.end is not None and not (is_number(self.end) and float(self.end) > self.start):
             raise InputError(f"end must be a day number after start ({self.start}), not {self.end!r:.60}.")
         if self.end == np.inf:

@@ -12,8 +12,10 @@ import pandas as pd
 import pytest
 from cases import CHITNIS, MODELS, assemble_quietly, places, random_graph
 from scipy import stats
+from scipy.integrate import solve_ivp
 
 import metanet as mn
+from metanet.engine.initial import initial_state, read_counts
 from metanet.engine.stochastic import draws, runner
 
 SIR = {
@@ -137,6 +139,28 @@ def test_the_mean_approaches_the_deterministic_run():
     assert errors[-1] < 5e-4
 
 
+def by_scipy(system, initial, days):
+    """Every compartment and the daily incidence, with no second kernel to compile."""
+    pipeline, start = system.pipeline, initial_state(system, read_counts(system, initial, "initial"))
+    rates = [*(pipeline.change[name] for name in pipeline.states), pipeline.incidence]
+    first = [*(start[name] for name in pipeline.states), np.zeros(len(system.groups))]
+    cuts = np.cumsum([len(part) for part in first])[:-1]
+
+    def evaluated(y):
+        return system.evaluate(dict(zip(pipeline.states, np.split(y, cuts), strict=False)))
+
+    def change(_, y):
+        values = evaluated(y)
+        return np.concatenate([system.full(values, symbol) for symbol in rates])
+
+    rows = solve_ivp(change, (0, days), np.concatenate(first), t_eval=range(days + 1), rtol=1e-7).y.T
+    path = [evaluated(row) for row in rows]
+    found = {
+        n: np.array([system.full(values, s) for values in path]) for n, s in pipeline.compartment.items()
+    }
+    return found | {"incidence": np.diff(rows[:, cuts[-1] :], axis=0, prepend=0)}
+
+
 @pytest.mark.parametrize("model", [*MODELS, CHITNIS], ids=[*MODELS, "chitnis"])
 def test_every_model_follows_its_equations_in_whole_counts(model):
     system = assemble_quietly(random_graph(4, model, 4), model)
@@ -148,10 +172,10 @@ def test_every_model_follows_its_equations_in_whole_counts(model):
         {name: table[name].dropna() * by for name, by in factors.items() if name in table}
     )
     start = {"I": {0: 10**7}}
-    run, exact = random_run(system, 60, initial=start), mn.simulate(system, 60, initial=start)
+    run, exact = random_run(system, 60, initial=start), by_scipy(system, start, 60)
     for name in [*system.model.compartments, "incidence"]:
         assert (run[name].dtypes == np.int64).all() and (run[name] >= 0).all().all()
-        top = exact[name].max().max()
+        top = exact[name].max()
         np.testing.assert_allclose(run[name], exact[name], atol=1e-3 * top + 6 * top**0.5)
 
 
