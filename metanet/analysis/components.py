@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from metanet.analysis.chains import Chain, Operator
@@ -32,9 +33,12 @@ class Components:
         self.count = len(self.sizes)
 
     def _label(self) -> Array:
-        count, labels = connected_components(self.operator.lifted(), connection="strong")
+        if self.operator.mirrored:
+            count, labels = connected_components(_meetings(self.operator.chains[0]), directed=False)
+        else:
+            count, labels = connected_components(self.operator.lifted(), connection="strong")
         renumbered = np.full(count, -1, dtype=np.int32)
-        used = np.unique(labels[: self.operator.shape[0]])
+        used = np.flatnonzero(np.bincount(labels[: self.operator.shape[0]]))
         renumbered[used] = np.arange(len(used))
         return renumbered[labels]
 
@@ -93,6 +97,20 @@ class Components:
 
     def _ends(self, labels: Array, chosen: Array) -> list[int]:
         return [0, *np.bincount(labels[labels >= 0], minlength=self.count)[chosen].cumsum().tolist()]
+
+
+def _meetings(chain: Chain) -> csr_array:
+    """Half of a mirrored chain's lifted matrix. Its paths run both ways, so this half has the same components."""
+    layer, (rows, middle, columns) = csr_array(chain.matrices[0]), chain.scales
+    outer, size = len(rows), len(rows) + len(middle)
+    active = (rows != 0) & (columns != 0)
+    if not (active.all() and middle.all() and layer.data.all()):
+        layer = layer.copy()
+        layer.data *= np.repeat(active, np.diff(layer.indptr)) & (middle != 0)[layer.indices]
+        layer.eliminate_zeros()
+    return csr_array(
+        (layer.data, layer.indices + outer, np.pad(layer.indptr, (0, len(middle)), "edge")), (size, size)
+    )
 
 
 def _within(chain: Chain, labels: list[Array]) -> Chain:

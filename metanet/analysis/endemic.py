@@ -5,6 +5,7 @@ its own, however slowly it would in time. So the search is over the products alo
 which cannot jump past the highest steady state, and then Newton's method.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -20,14 +21,25 @@ NEGLIGIBLE = 1e-17  # of a population
 
 
 def high_prevalence(system: System) -> dict[str, Any]:
-    model, state = system.model, dict(system.disease_free)
-    rest = system.evaluate(state)
+    return reinfected(system, system.disease_free, np.True_, 0.99)
+
+
+def reinfected(system: System, known: Mapping[str, Any], groups: Any, share: float) -> dict[str, Any]:
+    """``known`` with a ``share`` of the susceptibles infected in ``groups``, and more among all mosquitoes."""
+    model, state, values = system.model, dict(known), system.evaluate(known)
     for species in model.entry:
         infected = [name for name in model.members(species) if name in model.infected]
-        moved = 0.99 * rest[system.pipeline.compartment[model.susceptible[species]]]
-        state |= dict.fromkeys(infected, moved / len(infected))
-        if model.susceptible[species] in state:
-            state[model.susceptible[species]] = moved / 99
+        part = share * groups if species == "humans" else min(share**0.5, 0.99)
+        healthy = [
+            name
+            for name in model.members(species)
+            if any(f.infection and f.source == name for f in model.flows)
+        ]
+        for source in healthy or [model.susceptible[species]]:
+            moved = part * values[system.pipeline.compartment[source]]
+            state |= {name: state[name] + moved / len(infected) for name in infected}
+            if source in state:
+                state[source] = state[source] - moved
     return state
 
 
@@ -41,9 +53,10 @@ class Search:
         self.x = self.states.pack([start[name] for name in self.pipeline.states])
         self.z = self.products.pack([values[symbol] for symbol in self.products.slices])
 
-    @property
-    def state(self) -> dict[str, Array]:
-        return dict(zip(self.pipeline.states, self.states.unpack(self.x).values(), strict=True))
+    def state(self, floor: float) -> dict[str, Array]:
+        """The state reached, with zero for what is no more than ``floor`` of its population."""
+        x = np.where(self.x <= floor * self.size, 0.0, self.x)
+        return dict(zip(self.pipeline.states, self.states.unpack(x).values(), strict=True))
 
     def relax(self) -> tuple[Values, Jacobian, Any]:
         """Settle every node with the products held."""
@@ -53,6 +66,7 @@ class Search:
             jacobian = Jacobian(self.system, values)
             local = jacobian.local_inverse(LEAST_SHIFT)
             move = local @ self.states.pack([values[symbol] for symbol in self.pipeline.change.values()])
+            move[self.size == 0] = 0  # rounding must not put individuals where there are none
             self.x = np.maximum(self.x + move, 0)
             if (abs(move) <= 1e-7 * self.x + NEGLIGIBLE**2 * self.size).all():
                 break

@@ -7,17 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from metanet._errors import ConvergenceError, UnknownKeyError, suggestion
-from metanet.analysis.endemic import NEGLIGIBLE, Search, high_prevalence
+from metanet._errors import ConvergenceError, UnknownKeyError, listing, suggestion, warn
+from metanet.analysis.endemic import NEGLIGIBLE, Search, high_prevalence, reinfected
 from metanet.analysis.generation import Generations
 from metanet.analysis.growth import growth_rate
+from metanet.analysis.spectrum import Spectrum
 from metanet.analysis.stability import leading_eigenvalue
 from metanet.engine.jacobian import Jacobian
 from metanet.engine.results import ByNode
 from metanet.engine.steady import imbalance, populations, settle
 from metanet.engine.system import System, require_constant
+from metanet.models.program import Array
 
 _LARGEST_RESIDUAL = 1e-8
+_LOWER_PREVALENCES = (3e-2, 1e-3, 3e-5, 1e-6, 1e-8)
 
 
 class Equilibrium(ByNode):
@@ -30,7 +33,7 @@ class Equilibrium(ByNode):
     """
 
     def __init__(self, system: System, state: Mapping[str, Any]) -> None:
-        self.system, self._values = system, system.evaluate(state)
+        self.system, self._state, self._values = system, state, system.evaluate(state)
         pipeline = system.pipeline
         self._symbols = {
             **pipeline.compartment,
@@ -86,7 +89,7 @@ class Equilibrium(ByNode):
     def to_frame(self) -> pd.DataFrame:
         network, sides = self.system.network, self.system.pipeline.side
         columns = {name: network.by_node(self._values[s], sides[s]) for name, s in self._symbols.items()}
-        return pd.DataFrame(columns, index=network.nodes)
+        return pd.DataFrame(columns, index=self.system.nodes)
 
 
 def equilibrium(system: System, *, disease_free: bool = False) -> Equilibrium:
@@ -106,28 +109,57 @@ def equilibrium(system: System, *, disease_free: bool = False) -> Equilibrium:
     if disease_free:
         return Equilibrium(system, system.disease_free)
     start = high_prevalence(system)
-    for attempt in range(2):
-        if attempt:  # slower, but it follows the dynamics
-            start = settle(system, start, system.pipeline.states)[0]
-        search = Search(system, start)
-        try:
-            with np.errstate(all="ignore"):
-                settled = search.run()
-        except np.linalg.LinAlgError:
-            continue
-        found = _cleaned(system, search)
-        doubtful = not attempt and not found.endemic and Generations(system).spectrum().radius > 1 + 1e-9
-        if settled and found.residual <= _LARGEST_RESIDUAL and not doubtful:
-            return found
-    raise ConvergenceError(
-        f"The search for an equilibrium of {system.model.name} did not converge. The model may have none, or its "
-        "rates may span too many orders of magnitude. Use simulate to see what it does."
-    )
+    # Settling first is slower, but it follows the dynamics.
+    found = _search(system, start) or _search(system, settle(system, start, system.pipeline.states)[0])
+    missed = np.ones(len(system.groups), bool) if found is None else _invadable(found)
+    # Where the sick crowd a small patch, high prevalence dilutes its bites and the search falls through.
+    for share in _LOWER_PREVALENCES:
+        if not missed.any():
+            break
+        known = system.disease_free if found is None else found._state
+        if again := _search(system, reinfected(system, known, missed, share)):
+            found, missed = again, _invadable(again)
+    if found is None:
+        raise ConvergenceError(
+            f"The search for an equilibrium of {system.model.name} did not converge. The model may have none, or "
+            "its rates may span too many orders of magnitude. Use simulate to see what it does."
+        )
+    if missed.any():
+        warn(
+            f"R0 is above 1 at {listing(system.groups[missed])}, but no endemic state was found there. If nothing "
+            "replaces the susceptibles, an outbreak burns out: use simulate to see it."
+        )
+    return found
+
+
+def _search(system: System, start: dict[str, Any]) -> Equilibrium | None:
+    search = Search(system, start)
+    try:
+        with np.errstate(all="ignore"):
+            if not search.run():
+                return None
+    except np.linalg.LinAlgError:
+        return None
+    found = _cleaned(system, search)
+    return found if found.residual <= _LARGEST_RESIDUAL else None
+
+
+def _invadable(found: Equilibrium) -> Array:
+    """The groups that are free of infection, although it would spread among them."""
+    system, entry = found.system, found.system.model.entry["humans"]
+    people = populations(system, found._values, [entry])
+    free = (found._state[entry] <= 100 * NEGLIGIBLE * people) & (people > 0)
+    if not free.any():
+        return free
+    spectrum = Spectrum(Generations(system).W.scaled(free, free))
+    return spectrum.radii[spectrum.labels] > 1 + 1e-7
 
 
 def _cleaned(system: System, search: Search) -> Equilibrium:
     """The state found, with the traces left where infection dies out set to zero."""
-    search.x = np.where(search.x <= 100 * NEGLIGIBLE * search.size, 0.0, search.x)
-    state = search.state
-    endemic = any(state[name].any() for name in system.model.infected)
-    return Equilibrium(system, state if endemic else system.disease_free)
+    state = search.state(floor=100 * NEGLIGIBLE)
+    if not any(state[name].any() for name in system.model.infected):
+        return Equilibrium(system, system.disease_free)
+    found = Equilibrium(system, state)
+    # A real trace, far downstream of an endemic place, balances larger counts, and so has to stay.
+    return found if found.residual <= _LARGEST_RESIDUAL else Equilibrium(system, search.state(floor=0))

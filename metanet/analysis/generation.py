@@ -35,9 +35,7 @@ class Generations:
         self.values = system.evaluate(system.disease_free if state is None else state)
         self.names = {self.pipeline.compartment[name]: name for name in self.model.infected}
         self.slopes = local_slopes(self.pipeline.per_case, self.values, self.names)
-        self.new: dict[
-            tuple[Species, str], list[Chain]
-        ] = {}  # F, by species infected and compartment infecting
+        self.new: dict[tuple[Species, str], list[Chain]] = {}  # F, by species infected and who infects
         self.moves: dict[tuple[str, str], Any] = {}  # V, which couples only the compartments of one node
         for index, (flow, symbol) in enumerate(zip(self.model.flows, self.pipeline.flows, strict=True)):
             if flow.infection:

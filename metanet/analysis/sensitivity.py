@@ -39,7 +39,7 @@ def sensitivity(
     """
     if by_node and by_edge:
         raise InputError("Ask for by_node or for by_edge, one at a time.")
-    slope = _Slope(Generations(system, what="sensitivity"), per_generation)
+    slope = Slope(Generations(system, what="sensitivity"), per_generation)
     if slope.spectrum.leading.sum() > 1:
         return _tied(slope, detailed=by_node or by_edge)
     left, right = slope.spectrum.leading_vectors()
@@ -52,7 +52,9 @@ def sensitivity(
     return _overall(table)
 
 
-class _Slope:
+class Slope:
+    """R0 with its Perron vectors, and its derivatives along them."""
+
     def __init__(self, generations: Generations, per_generation: bool) -> None:
         self.generations, self.system, self.operator = generations, generations.system, generations.W
         self.spectrum = generations.spectrum(vectors=True)
@@ -157,7 +159,7 @@ def _overall(table: dict[str, Array]) -> pd.Series:
     return pd.Series([np.nansum(values) for values in table.values()], index=list(table), name="elasticity")
 
 
-def _tied(slope: _Slope, detailed: bool) -> pd.Series:
+def _tied(slope: Slope, detailed: bool) -> pd.Series:
     """Tied components have an overall elasticity only where all of theirs agree."""
     spectrum, system = slope.spectrum, slope.system
     firsts = np.unique(spectrum.labels, return_index=True)[1][spectrum.leading]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from metanet._errors import InputError
 from metanet.analysis.chains import Chain, Operator
 from metanet.analysis.components import Components
 from metanet.analysis.perron import Perron, by_bisection, is_root, perron
@@ -26,6 +27,8 @@ class Spectrum:
     def __init__(
         self, operator: Operator, cache: dict[Hashable, Any] | None = None, *, vectors: bool = False
     ) -> None:
+        if not all(np.isfinite(scale.max(initial=0)) for chain in operator.chains for scale in chain.scales):
+            raise InputError("R0 is too large to compute. Check the parameters for extreme values.")
         self.vectors, self.symmetric, skew = vectors, operator.mirrored, np.float64(1)
         if self.symmetric:
             (chain,) = operator.chains

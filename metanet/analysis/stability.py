@@ -41,7 +41,7 @@ def _search(jacobian: Jacobian, chosen: Array, scale: Array) -> complex:
     def near(shift: complex) -> Array:
         """Rows of (eigenvalue, its error), as seen from ``shift``."""
         shift = shift if shift.imag else shift.real
-        solve = jacobian.solver(shift)
+        solve = jacobian.solver(shift, repeated=True)
         start = chosen * (1 + np.random.default_rng(0).random(len(chosen))).astype(type(shift))
         inverse, error = _arnoldi(lambda x: chosen * solve(x * scale) / scale, start)
         values = shift - 1 / inverse

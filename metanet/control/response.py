@@ -15,7 +15,7 @@ from scipy.interpolate import CubicSpline
 from metanet._errors import InputError
 from metanet.analysis.chains import Chain, Operator
 from metanet.analysis.generation import Generations
-from metanet.analysis.sensitivity import _Slope
+from metanet.analysis.sensitivity import Slope
 from metanet.engine.system import System
 from metanet.models.functions import Reciprocal
 from metanet.models.program import Array, Values, evaluate, following, pull_back
@@ -113,7 +113,7 @@ def _form_slope(generations: Generations, left: Array, right: Array, name: str) 
     """The derivative of ``left W right`` by a parameter at each node, for any two vectors."""
     system, model, pipeline = generations.system, generations.model, generations.pipeline
     try:
-        slope = _Slope(generations, per_generation=False)
+        slope = Slope(generations, per_generation=False)
     except InputError:  # R0 is 0
         return 0.0
     (y, x, _), (steps, differential) = slope.directions(left, right), pipeline.tangent

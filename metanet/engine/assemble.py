@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 
 from metanet._errors import InputError, ModelError, listing, warn
-from metanet.engine.curves import Timetable, Wave
 from metanet.engine.notes import outside_note
-from metanet.engine.system import System
+from metanet.engine.system import System, read_parameters
 from metanet.models.loading import ModelSource, load_model
 from metanet.models.program import needed
 from metanet.network.build import build_network
-from metanet.network.parameters import check_names, from_graph, read_value
+from metanet.network.parameters import from_graph
 from metanet.network.source import read_source
 
 
@@ -32,17 +31,16 @@ def assemble(graph: Any, model: ModelSource, **parameters: Any) -> System:
     <System ross_macdonald: 2 places, 4,900 people>
     """
     model = load_model(model)
-    check_names(model, parameters)
     source = read_source(graph)
     network = build_network(source, {c.layer for c in model.compartments.values() if c.side == "group"})
-    timed = {name: value for name, value in parameters.items() if isinstance(value, Wave | Timetable)}
-    fixed = {name: read_value(model, network, name, v) for name, v in parameters.items() if name not in timed}
+    fixed, timed = read_parameters(model, network, parameters)
     system = (
         System(model, network, from_graph(model, network, source, fixed)).override(fixed, timed).checked()
     )
     frozen = system.at(0.0)
     check_linear(frozen)
     _check_carriers(frozen)
+    _check_sources(frozen)
     if len(system.outside):
         warn(outside_note(system))
     return system
@@ -63,14 +61,22 @@ def check_linear(system: System) -> None:
     small, smaller = traced(1e-40), traced(1e-80)
 
     def persists(symbol: Any) -> Any:
-        return system.full(smaller, symbol) - rest[symbol] > 1e-20 * (
-            system.full(small, symbol) - rest[symbol]
-        )
+        """Where it shrinks less than the trace does."""
+        before, after = (system.full(values, symbol) - rest[symbol] for values in (small, smaller))
+        return after > 1.5e-40 * before
 
     faulty = [
         s for flow, s in zip(model.flows, pipeline.flows, strict=True) if flow.infection and persists(s).any()
     ]
     if faulty:
+        if all(layer is system.network.layers["weight"] for layer in system.network.layers.values()):
+            index = pipeline.flows.index(faulty[0])
+            model.fail(
+                f"flows[{index + 1}].rate",
+                "a trace of infection causes far more than a trace of new infections, so R0 is not defined. "
+                "Make the rate proportional to the infected while they are few: no root or power under 1.",
+                model.flows[index].rate,
+            )
         terms = [step.target for step in needed(pipeline.dynamic, faulty)]
         terms = [term for term in terms if pipeline.side[term] == "patch"] or faulty
         nodes = system.network.ids(pipeline.side[terms[0]])[
@@ -91,3 +97,20 @@ def _check_carriers(system: System) -> None:
             flow.infection and np.any(values[s]) for flow, s in zip(model.flows, pipeline.flows, strict=True)
         ):
             raise ModelError(f"{model.origin}: {name!r} causes infections, so mark it `infected = true`.")
+
+
+def _check_sources(system: System) -> None:
+    """Warn of a rate that was probably written for each individual, and not for the whole compartment."""
+    model, pipeline = system.model, system.pipeline
+    inputs = {step.target: step.inputs for step in pipeline.steps}
+    for index, (flow, symbol) in enumerate(zip(model.flows, pipeline.flows, strict=True)):
+        if flow.source is None or not inputs[symbol]:
+            continue
+        # `(humans - I) * hazard` and infection from mother to egg count other members of the species.
+        counted = model.members(model.compartments[flow.source].species) if flow.infection else [flow.source]
+        if not any(pipeline.compartment[name] in inputs[symbol] for name in counted):
+            warn(
+                f"{model.place(f'flows[{index + 1}].rate', flow.rate)}: this does not depend on {flow.source!r}, "
+                f"so it goes on when {flow.source!r} is empty. A rate is in individuals a day: if this is the "
+                f"rate for each one, multiply it by {flow.source}."
+            )

@@ -121,13 +121,15 @@ class Jacobian:
         """``I - A - B local C``: how the products answer to themselves once the states have followed."""
         return csr_array(sparse.eye_array(self.products.size) - self.A - self.B @ (local @ self.C))
 
-    def solver(self, shift: complex, *, transposed: bool = False) -> Callable[[Array], Array]:
+    def solver(
+        self, shift: complex, *, transposed: bool = False, repeated: bool = False
+    ) -> Callable[[Array], Array]:
         """A function that solves ``(shift - J) x = b``, or the transposed system."""
         local, into, out = self.local_inverse(shift), self.B, self.C
         feedback = self.feedback(local)
         if transposed:
             local, into, out, feedback = local.T, out.T, into.T, feedback.T
-        solve = linear_solver(feedback)
+        solve = linear_solver(feedback, repeated=repeated)
 
         def solution(b: Array) -> Array:
             return local @ (b + out @ solve(into @ (local @ b)))

@@ -7,22 +7,29 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import bicgstab, splu
 
 from metanet.models.program import Array
 
 _ALWAYS_DIRECT = 5000  # rows; even complete fill-in is affordable below this
+_FLAT_DIRECT = 100_000
 _FILLED = 0.015  # above this share of entries, the factors are as good as full
 
 
-def factorise(matrix: Any) -> Callable[[Array], Array]:
+def factorise(matrix: Any, ordering: str = "COLAMD") -> Callable[[Array], Array]:
     """LU factors as a solving function. Raises ``LinAlgError`` if the matrix is singular."""
     size = matrix.shape[0]
     if size == 0:
         return lambda b: b
     try:
         if size > _ALWAYS_DIRECT or matrix.nnz < _FILLED * size**2:
-            return splu(sparse.csc_array(matrix), diag_pivot_thresh=0.01).solve
+            return splu(
+                sparse.csc_array(matrix),
+                ordering,
+                diag_pivot_thresh=0.01,
+                options={"SymmetricMode": ordering != "COLAMD"},
+            ).solve
         with warnings.catch_warnings(action="error", category=linalg.LinAlgWarning):
             factors = linalg.lu_factor(matrix.toarray(), overwrite_a=True, check_finite=False)
     except (RuntimeError, linalg.LinAlgWarning) as error:
@@ -41,10 +48,21 @@ def balance(matrix: Any) -> Array:
     return scale
 
 
-def linear_solver(matrix: Any) -> Callable[[Array], Array]:
-    """Direct for a small matrix; for a large one, iterative until that fails to converge."""
+def _is_flat(matrix: Any) -> bool:
+    """Whether it can be ordered into a band as narrow as a map's, which bounds its factors."""
+    band, (rows, columns) = 15 * matrix.shape[0] ** 0.5, matrix.tocoo().coords
+    if np.bincount(np.append(rows, columns)).max() > band:  # a hub, which is also slow to order
+        return False
+    position = np.argsort(reverse_cuthill_mckee(sparse.csr_array(abs(matrix))))
+    return bool(abs(position[rows] - position[columns]).max() < band)
+
+
+def linear_solver(matrix: Any, *, repeated: bool = False) -> Callable[[Array], Array]:
+    """Direct for a small matrix, and for a map's if solves are ``repeated``; else iterative until that fails."""
     if matrix.shape[0] <= _ALWAYS_DIRECT:
         return factorise(matrix)
+    if repeated and matrix.shape[0] <= _FLAT_DIRECT and _is_flat(matrix):
+        return factorise(matrix, ordering="MMD_AT_PLUS_A")
     direct, scale = cache(lambda: factorise(matrix)), balance(matrix)
     balanced = sparse.csr_array(sparse.diags_array(1 / scale) @ matrix @ sparse.diags_array(scale))
 

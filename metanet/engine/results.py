@@ -49,7 +49,7 @@ def names(network: Network) -> pd.Series:
     labels = [
         str(node if pd.isna(name) is True else name) for node, name in zip(network.nodes, given, strict=True)
     ]
-    return pd.Series(labels, index=network.nodes, name="name")
+    return pd.Series(labels, index=network.nodes.copy(), name="name")
 
 
 def geoframe(network: Network, table: pd.DataFrame | None = None) -> "gpd.GeoDataFrame":

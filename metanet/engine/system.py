@@ -12,13 +12,15 @@ from scipy.sparse import csr_array
 
 from metanet._errors import InputError, count, listing
 from metanet.engine import forcing
+from metanet.engine.bounds import check_values
 from metanet.engine.curves import Timetable, Wave
 from metanet.engine.results import ByNode
+from metanet.models.lowering import lower
 from metanet.models.model import Model
-from metanet.models.pipeline import HOME, HOMELESS, TIME, USUAL, Pipeline, Variant, lower
-from metanet.models.program import Array, Side, Values, evaluate, needed, pull_back
+from metanet.models.pipeline import HOME, HOMELESS, TIME, USUAL, Pipeline, Variant
+from metanet.models.program import Array, Side, Values, evaluate
 from metanet.network.network import ROUNDING, Network, parent_layer
-from metanet.network.parameters import RIVALS, check_names, check_range, overlay, read_value
+from metanet.network.parameters import RIVALS, check_names, overlay, read_value
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,17 +55,17 @@ class System(ByNode):
     @property
     def nodes(self) -> pd.Index:
         """Every node's id, in the graph's order."""
-        return self.network.nodes
+        return self.network.nodes.copy()  # a table shares its index, whose name can be changed
 
     @property
     def groups(self) -> pd.Index:
         """The ids of the groups and places, in the graph's order."""
-        return self.network.groups
+        return self.network.ids("group")
 
     @property
     def patches(self) -> pd.Index:
         """The ids of the patches and places, in the graph's order."""
-        return self.network.patches
+        return self.network.ids("patch")
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -93,12 +95,7 @@ class System(ByNode):
 
     def replace(self, parameters: Mapping[str, Any]) -> "System":
         """A copy with other parameter values, given as to ``assemble``."""
-        check_names(self.model, parameters)
-        timed = {n: value for n, value in parameters.items() if isinstance(value, Wave | Timetable)}
-        fixed = {
-            n: read_value(self.model, self.network, n, v) for n, v in parameters.items() if n not in timed
-        }
-        return self.override(fixed, timed).checked()
+        return self.override(*read_parameters(self.model, self.network, parameters)).checked()
 
     def at(self, day: float) -> "System":
         """A copy in which whatever varies in time is held at its value on ``day``."""
@@ -151,42 +148,8 @@ class System(ByNode):
         days = [0.0, *self.breaks(horizon)]
         days += [day for wave in self.waves.values() for day in forcing.turning_days(wave)]
         for day in days:
-            self.at(day)._check_values()
+            check_values(self.at(day))
         return self
-
-    def _check_values(self) -> None:
-        pipeline, values = self.pipeline, self.constants
-        outputs = [*pipeline.flows, *pipeline.start.values(), *pipeline.total.values()]
-        symbols = {symbol: name for name, symbol in pipeline.parameter.items()}
-        direct = needed([step for step in pipeline.steps if step.target not in symbols], outputs)
-        used = {symbols[s] for step in direct for s in step.inputs if s in symbols} | {"humans"}
-        for name, symbol in pipeline.parameter.items():
-            check_range(self.model, name, values[symbol], self.network.ids(self.model.side(name)))
-        for name in pipeline.parameter:
-            if name in used and np.isnan(values[pipeline.parameter[name]]).any():
-                raise self._missing(name)
-        for name, symbol in {**pipeline.start, **pipeline.total}.items():
-            if (wrong := ~(self.full(values, symbol) >= 0)).any():
-                ids = listing(self.network.ids(self.model.side(name))[wrong])
-                raise InputError(f"{name!r} would start below zero at {ids}. Check the parameters there.")
-
-    def _missing(self, name: str) -> InputError:
-        """Blame the required parameter that a missing value was to be derived from."""
-        pipeline, blank = self.pipeline, np.isnan(self.value(name))
-        steps = needed(pipeline.static, [pipeline.parameter[name]])
-        slopes = pull_back(steps, self.constants, {pipeline.parameter[name]: blank * 1.0}, self.layers)
-        for root, symbol in pipeline.parameter.items():
-            if self.model.parameters[root].default is None and symbol in slopes:
-                absent = np.isnan(self.value(root)) & (slopes[symbol] != 0)
-                if absent.any():
-                    ids = listing(self.network.ids(self.model.side(root))[absent])
-                    instead = "" if root == name else f", or give {name!r} directly"
-                    return InputError(
-                        f"{self.model.name} needs {root!r}, which is missing at {ids}. "
-                        f"Give it as a node attribute or as a parameter{instead}."
-                    )
-        ids = listing(self.network.ids(self.model.side(name))[blank])
-        return InputError(f"The default of {name!r} is not a number at {ids}. Give {name!r} directly there.")
 
     @cached_property
     def waves(self) -> dict[str, Wave]:
@@ -279,6 +242,18 @@ class System(ByNode):
         """The share of time outside the study area, for the groups that spend any there."""
         share = 1 - self.network.layers["weight"].sum(axis=1)
         return pd.Series(share, index=self.groups)[share > ROUNDING]
+
+
+def read_parameters(
+    model: Model, network: Network, parameters: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, Wave | Timetable]]:
+    """The fixed values, checked and laid out by node, and those that vary in time."""
+    if not isinstance(parameters, Mapping | pd.Series | pd.DataFrame):
+        raise InputError("Parameters must map names to values, such as {'recovery': 0.2}.")
+    given = {str(name): value for name, value in parameters.items()}
+    check_names(model, given)
+    timed = {name: value for name, value in given.items() if isinstance(value, Wave | Timetable)}
+    return {n: read_value(model, network, n, value) for n, value in given.items() if n not in timed}, timed
 
 
 def require_system(system: object) -> None:

@@ -2,6 +2,7 @@
 
 import ast
 import math
+import re
 import warnings
 from collections.abc import Callable
 from functools import reduce
@@ -71,6 +72,8 @@ class _Parser:
                 tree = ast.parse(self.text, mode="eval")
             return self.visit(tree.body)
         except SyntaxError as error:
+            if word := re.search(r"\blambda\b", self.text):  # the usual name for a force of infection
+                self.fail("the name 'lambda' is reserved. Choose another, such as 'lambda_'.", word.start())
             self.fail(f"syntax error ({error.msg}).", (error.offset or len(self.text) + 1) - 1)
         except (RecursionError, MemoryError):
             self.fail("nested too deeply. Split it into [definitions].", 0)

@@ -11,8 +11,9 @@ from pydantic import ValidationError
 
 from metanet._errors import ModelError, listing, suggestion
 from metanet._toml import parse_toml, read_text, schema_problems
+from metanet.models.lowering import conserves, lower
 from metanet.models.model import Model
-from metanet.models.pipeline import Variant, conserves, lower
+from metanet.models.pipeline import Variant
 from metanet.models.program import following
 from metanet.models.schema import KEYS, ModelFile
 

@@ -130,10 +130,10 @@ class Model:
     def _compartments(self, species: Species) -> list[Compartment]:
         entries = getattr(self.declared, species)
         side = "group" if species == "humans" else self.declared.mosquitoes_on
-        size, layer = ("humans", "weight") if species == "humans" else ("vectors", "weight_vector")
+        layer = "weight" if species == "humans" else "weight_vector"
         if sum(entry.remainder is not None for entry in entries.values()) > 1:
             self.fail(species, "only one compartment can be the remainder. Give the others a `start`.")
-        sized = any(entry.remainder is not None or entry.start is not None for entry in entries.values())
+        starts = self._starts(species)
         found = []
         for name, entry in entries.items():
             key, start = f"{species}.{name}", entry.start
@@ -145,17 +145,31 @@ class Model:
                 self.fail(
                     key, 'these mosquitoes stay in their patch. Set mosquitoes_on = "group" to move them.'
                 )
-            if not sized and not entry.infected:
-                if size not in self.parameters:
-                    self.fail(
-                        key, "how many are there? Give it a `start`, or declare the parameter `vectors`."
-                    )
-                start, sized = size, True
-            begin = str(start or 0)
+            begin = starts.get(name, "0")
             found.append(
                 Compartment(name, species, side, entry.infected, entry.layer or layer, begin, entry.remainder)
             )
         return found
+
+    def _starts(self, species: Species) -> dict[str, str]:
+        """The declared starts. Susceptibles with none hold the rest of ``humans`` or ``vectors``."""
+        entries = getattr(self.declared, species)
+        starts = {name: str(entry.start) for name, entry in entries.items() if entry.start is not None}
+        healthy = [name for name, entry in entries.items() if not entry.infected]
+        if not healthy or any(entry.remainder is not None for entry in entries.values()):
+            return starts
+        flows = [flow for flow in self.declared.flows if flow.source in healthy and flow.target in entries]
+        name = next((str(flow.source) for flow in flows if flow.target not in healthy), healthy[0])
+        size = "humans" if species == "humans" else "vectors"
+        if name not in starts and size in self.parameters:
+            rest = " - ".join([size, *(f"({start})" for start in starts.values())])
+            starts[name] = f"max(0, {rest})" if starts else size
+        elif not starts:
+            self.fail(
+                f"{species}.{name}",
+                "how many are there? Give it a `start`, or declare the parameter `vectors`.",
+            )
+        return starts
 
     def _flow(self, index: int) -> Flow:
         entry, key = self.declared.flows[index], f"flows[{index + 1}]"

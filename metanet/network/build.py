@@ -1,13 +1,13 @@
 """Columns of nodes and edges to a checked ``Network``."""
 
 import difflib
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from metanet._errors import InputError, listing
+from metanet._errors import InputError, listing, warn
 from metanet.models.program import Array
 from metanet.network.network import ROUNDING, Network, compact, parent_layer
 from metanet.network.source import Column, Source, as_index, as_numbers
@@ -15,17 +15,23 @@ from metanet.network.source import Column, Source, as_index, as_numbers
 _STANDARD_LAYERS = ("weight", "weight_infected", "weight_vector", "weight_vector_infected")
 
 
-def refuse_misspelt(found: Iterable[Hashable], wanted: Collection[str], holder: str) -> None:
-    """Graphs may carry any attribute, so only one that nearly spells a wanted name is refused."""
-    names = [name for name in found if isinstance(name, str)]
-    absent = {name.casefold(): name for name in wanted if name not in names and len(name) > 3}
-    for name in names:
-        near = difflib.get_close_matches(name.strip().casefold(), absent, n=1, cutoff=0.87)
-        if near and name not in wanted:
+def refuse_misspelt(found: Mapping[Hashable, Column | None], wanted: Collection[str], holder: str) -> None:
+    """Graphs may carry any attribute, so only one that nearly spells a wanted name, in its place, is refused."""
+
+    def replaces(name: str, right: str) -> bool:
+        used, beside = found[name], found.get(right)
+        return right not in found or bool(used and beside and not np.isin(used.at, beside.at).any())
+
+    spellings = {name.casefold(): name for name in wanted if len(name) > 3}
+    for name in [name for name in found if isinstance(name, str) and name not in wanted]:
+        near = difflib.get_close_matches(name.strip().casefold(), spellings, cutoff=0.87)
+        if meant := [spellings[text] for text in near if replaces(name, spellings[text])]:
             raise InputError(
-                f"The {holder} attribute {name!r} looks like a misspelling of {absent[near[0]]!r}. "
+                f"The {holder} attribute {name!r} looks like a misspelling of {meant[0]!r}. "
                 "Rename it to that, or to something else if it is not meant for the model."
             )
+        if (stem := name.removesuffix("_rate")) in wanted and replaces(name, stem):
+            warn(f"The {holder} attribute {name!r} is not used. If it is the parameter {stem!r}, rename it.")
 
 
 def build_network(source: Source, layer_names: Iterable[str]) -> Network:
@@ -80,7 +86,7 @@ class _Edges:
         self.columns = patch_number[source.heads]
         self.shape = int(is_group.sum()), int(is_patch.sum())
         self.home = self.homes(patch_number, is_group & ~is_patch)[is_group]
-        self.fills_home = is_patch[is_group] & (self.count(source.tails == source.heads) == 0)
+        self.is_place, self.loops = is_patch[is_group], source.tails == source.heads
 
     def homes(self, patch_number: Array, is_bare_group: Array) -> Array:
         home, nodes = patch_number.copy(), self.source.nodes
@@ -136,7 +142,9 @@ class _Edges:
             )
         # Mosquitoes that have a home stay there unless told otherwise.
         stays = (self.home >= 0) & ~has_layer & (name == "weight_vector")
-        filled = np.flatnonzero(stays | (has_layer & self.fills_home & (total < 1 - 1e-14)))
+        loops = self.loops if self.source.zeros_are_edges else self.loops & (shares > 0)
+        fills_home = has_layer & self.is_place & (self.count(loops) == 0)
+        filled = np.flatnonzero(stays | (fills_home & (total < 1 - 1e-14)))
         matrix = compact(shares, self.rows, self.columns, self.shape)
         if len(filled):
             matrix = matrix + compact(1 - total[filled], filled, self.home[filled], self.shape)

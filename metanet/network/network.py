@@ -69,14 +69,15 @@ class Network:
         return (np.bincount(self.home[self.home >= 0], minlength=self.shape[1]) == 0).astype(float)
 
     def ids(self, side: Side) -> pd.Index:
-        return self.groups if side == "group" else self.patches
+        """A shallow copy, so that renaming a result's index leaves the network alone."""
+        return (self.groups if side == "group" else self.patches).copy()
 
     def positions(self, side: Side) -> Array:
         return self.group_at if side == "group" else self.patch_at
 
     def locate(self, ids: Iterable[Hashable], side: Side, what: str) -> Array:
         """The positions of ``ids`` among the groups or the patches. ``what`` names the input in errors."""
-        known = self.ids(side)
+        known = self.groups if side == "group" else self.patches
         if not isinstance(ids, pd.Index) or ids.nlevels > 1:
             ids = list(ids)
             if len(ids) < 8 and all(node in known for node in ids):  # spares building an index

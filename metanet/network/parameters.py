@@ -60,7 +60,7 @@ def by_position(network: Network, side: Side, value: Any, what: str) -> Any:
 def _numbers(column: Column, ids: pd.Index, what: str) -> Array:
     numbers = as_numbers(column.values)
     if (wrong := np.isnan(numbers)).any():
-        first = listing(column.values[wrong][:1])
+        first = f"{column.values[wrong].tolist()[0]!r:.60}"
         raise InputError(
             f"{what} is not a number at {listing(ids[column.at[wrong]])} ({first}). Give each a number."
         )
@@ -101,8 +101,8 @@ def from_graph(model: Model, network: Network, source: Source, keywords: Mapping
     if settled.intersection(RIVALS):
         settled.update(RIVALS)
     wanted = [name for name in model.parameters if name not in settled]
-    refuse_misspelt(source.attributes.keys() - settled, wanted, "graph")
-    refuse_misspelt(source.node_columns.keys() - settled, wanted, "node")
+    refuse_misspelt({n: None for n in source.attributes if n not in settled}, wanted, "graph")
+    refuse_misspelt({n: c for n, c in source.node_columns.items() if n not in settled}, wanted, "node")
     shared = {
         n: read_value(model, network, n, source.attributes[n]) for n in wanted if n in source.attributes
     }
@@ -156,8 +156,7 @@ def _inherited(
             humans = overlay(model, network, shared, {"humans": own.get("humans", ABSENT)})["humans"]
             humans = np.broadcast_to(np.nan_to_num(humans, nan=1.0), lodges.shape) + 1e-300  # no 0 / 0
             values[lodges] *= humans[lodges] / (network.at_home.T @ humans)[network.home[lodges]]
-            values[np.isin(network.patch_at[network.home], network.group_at)] = (
-                np.nan
-            )  # a place keeps its own
+            in_place = np.isin(network.patch_at[network.home], network.group_at)
+            values[in_place] = np.nan  # a place keeps its own
         inherited[name] = values
     return inherited

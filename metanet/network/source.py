@@ -39,6 +39,7 @@ class Source:
     heads: Array
     edge_columns: dict[Hashable, Column]
     attributes: dict[Hashable, Any]
+    zeros_are_edges: bool = True  # in a matrix, a zero on the diagonal is no self-loop
 
 
 def as_index(ids: Iterable[Hashable]) -> pd.Index:
@@ -90,6 +91,14 @@ def _columns(records: Sequence[Mapping[Hashable, Any]]) -> dict[Hashable, Column
     return columns
 
 
+def _own(attributes: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
+    """The attributes, safe from later edits, with ``notes`` as a list of sentences."""
+    found = {k: copy.copy(v) if isinstance(v, list | dict) else v for k, v in attributes.items()}
+    if not isinstance(notes := found.get("notes", []), list | tuple):
+        found["notes"] = [] if notes is None else [str(notes)]
+    return found
+
+
 def _from_graph(graph: nx.Graph) -> Source:
     # No tuple is made for an edge: a million of them keep the garbage collector busy for seconds.
     position, rows = {node: k for k, node in enumerate(graph)}, [row for _, row in graph.adjacency()]
@@ -109,8 +118,23 @@ def _from_graph(graph: nx.Graph) -> Source:
         kept = forward | ~backward
         tails, heads, records = tails[kept], heads[kept], list(compress(records, kept))
     node_columns, edge_columns = _columns([data for _, data in graph.nodes(data=True)]), _columns(records)
-    attributes = {key: copy.copy(value) for key, value in graph.graph.items()}
+    attributes = _own(graph.graph)
     return Source(as_index(graph), node_columns, tails, heads, edge_columns, attributes)
+
+
+def _read_matrix(name: Hashable, matrix: Any, size: int) -> sparse.csr_array:
+    if not str(name).startswith("weight"):
+        raise InputError(
+            f"{name!r} is not a layer. Name each matrix as its layer, such as 'weight_infected'."
+        )
+    is_matrix = sparse.issparse(matrix) or isinstance(matrix, np.ndarray)
+    if not is_matrix or matrix.shape != (size, size) or matrix.dtype.kind not in "biuf":
+        raise InputError(
+            f"{name!r} must be a {size} x {size} sparse matrix of numbers, in the order of the table's rows."
+        )
+    layer = sparse.csr_array(matrix, dtype=float, copy=True)
+    layer.sum_duplicates()
+    return layer
 
 
 def _from_matrices(matrices: Any, table: pd.DataFrame) -> Source:
@@ -120,27 +144,24 @@ def _from_matrices(matrices: Any, table: pd.DataFrame) -> Source:
             raise InputError(
                 f"The table repeats the {what} {listing(axis[axis.duplicated()])}. Keep one of each."
             )
-    layers = {}
-    for name, matrix in (matrices if isinstance(matrices, dict) else {"weight": matrices}).items():
-        if not (sparse.issparse(matrix) or isinstance(matrix, np.ndarray)) or matrix.shape != (size, size):
-            raise InputError(
-                f"{name!r} must be a {size} x {size} sparse matrix, in the order of the table's rows."
-            )
-        layers[name] = sparse.csr_array(matrix, dtype=float, copy=True)
-        layers[name].sum_duplicates()
-        layers[name].eliminate_zeros()
+    given = matrices if isinstance(matrices, dict) else {"weight": matrices}
+    layers = {name: _read_matrix(name, matrix, size) for name, matrix in given.items()}
     if "weight" not in layers:
         raise InputError(f"The matrices {listing(layers)} do not include 'weight'. Add it.")
+    # A node has an extra layer if its row stores anything: `0 * weight` keeps everyone at home.
+    has_layer = {name: (np.diff(layer.indptr) > 0) | (name == "weight") for name, layer in layers.items()}
+    for layer in layers.values():
+        layer.eliminate_zeros()
     pattern = sparse.coo_array(layers["weight"] if len(layers) == 1 else sum(m != 0 for m in layers.values()))
     tails, heads = pattern.coords
     edge_columns: dict[Hashable, Column] = {}
     for name, layer in layers.items():
         if len(layers) == 1 or not len(tails):
             edge_columns[name] = Column(np.arange(len(tails)), pattern.data.astype(float, copy=False))
-        else:  # an empty row of an extra layer means that the node does not have it
-            at = np.flatnonzero((np.diff(layer.indptr) > 0)[tails] | (name == "weight"))
+        else:
+            at = np.flatnonzero(has_layer[name][tails])
             edge_columns[name] = Column(at, layer[tails[at], heads[at]] if len(at) else np.zeros(0))
     node_columns = {name: Column(np.arange(size), table[name].to_numpy(copy=True)) for name in table.columns}
-    nodes = as_index(table.index) if table.index.nlevels > 1 else table.index.rename("id")
+    nodes = as_index(table.index) if table.index.nlevels > 1 else table.index.copy(name="id", deep=True)
     attributes = {**table.attrs, "crs": table.crs if "geometry" in table and hasattr(table, "crs") else None}
-    return Source(nodes, node_columns, tails, heads, edge_columns, attributes)
+    return Source(nodes, node_columns, tails, heads, edge_columns, _own(attributes), zeros_are_edges=False)

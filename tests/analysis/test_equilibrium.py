@@ -54,7 +54,8 @@ def test_no_endemic_state_up_to_the_threshold(model, r0):
 
 
 def test_without_births_an_outbreak_leaves_no_endemic_state():
-    found = mn.equilibrium(with_r0("sir_si", 3, human_mortality=0))
+    with pytest.warns(mn.MetanetWarning, match="no endemic state was found"):
+        found = mn.equilibrium(with_r0("sir_si", 3, human_mortality=0))
     assert not found.endemic and not found.stable
     assert mn.equilibrium(with_r0("sir_si", 0.5, human_mortality=0)).stable
 
@@ -148,3 +149,27 @@ def test_effective_r_follows_the_susceptibles_and_ends_at_one():
     susceptible = run["S"]["a"] / 1e5 * run["Sv"]["a"] / system.parameters["vectors"]["a"]
     assert mn.effective_r(run).to_numpy() == pytest.approx(2 * susceptible.to_numpy(), rel=1e-9)
     assert mn.effective_r(run).iloc[-1] == pytest.approx(1, abs=1e-4)
+
+
+def test_a_trace_far_downstream_of_an_endemic_place_is_kept():
+    # The town's infectious are under 1e-15 of it, yet its immune, 2,700 times as many, are not.
+    graph = places(
+        {"coast": 1e4, "town": 1e6}, [("town", "coast", 1e-12)], vectors_per_human={"coast": 4, "town": 0}
+    )
+    state = mn.equilibrium(mn.assemble(graph, "sir_si"))
+    hazard = 1e-12 * 0.1058 * state["Iv"]["coast"] / 1e4
+    assert state["I"]["town"] == pytest.approx(1e6 * hazard / (0.1 + 3.714e-5), rel=1e-6, abs=0)
+    assert state["Iv"]["town"] == 0
+
+
+@pytest.mark.parametrize("shape", ["ring", "hub", "mixed"])
+def test_only_a_flat_network_is_factorised_for_repeated_solves(shape):
+    size, rng = 6000, np.random.default_rng(0)
+    rows = np.tile(np.arange(size), 3)
+    columns = {"ring": (rows + 1) % size, "hub": 0 * rows, "mixed": rng.integers(size, size=len(rows))}[shape]
+    matrix = sparse.eye_array(size) - sparse.csr_array(
+        (np.full(len(rows), 0.2), (rows, columns)), (size, size)
+    )
+    assert linear._is_flat(matrix) == (shape == "ring")
+    x = rng.random(size)
+    assert np.allclose(linear.linear_solver(matrix, repeated=True)(matrix @ x), x, atol=1e-8)

@@ -234,3 +234,48 @@ def test_one_population_for_the_whole_graph_serves_an_ensemble(size):
     for k, value in enumerate(values):
         alone = mn.simulate(system, 50, initial=start, parameters={"vectors_per_human": value})
         pd.testing.assert_frame_equal(runs[k]["I"], alone["I"], rtol=1e-4)
+
+
+def test_a_misspelling_on_one_node_is_caught_beside_the_right_name_on_another():
+    refused("'biting_rat' looks like", pair(biting_rate={"coast": 0.1}, biting_rat={"town": 0.9}))
+    with pytest.warns(mn.MetanetWarning, match="'recovery_rate' is not used"):
+        mn.assemble(pair(recovery_rate={"town": 0.5}), "ross_macdonald")
+
+
+@pytest.mark.parametrize("at_home", ["identity", "stored zeros"])
+def test_matrices_can_keep_the_sick_at_home(at_home):
+    graph, weight = pair(), sparse.csr_array([[0, 0], [0.1, 0]])
+    graph.edges["town", "coast"]["weight_infected"] = 0
+    layers = {
+        "weight": weight,
+        "weight_infected": sparse.eye_array(2) if at_home == "identity" else 0 * weight,
+    }
+    table = pd.DataFrame({"humans": [900, 4000]})
+    found, expected = (mn.risk_matrix(mn.assemble(g, "sir_si")).toarray() for g in [(layers, table), graph])
+    assert found == pytest.approx(expected)
+    refused("'sick' is not a layer", ({"weight": weight, "sick": weight}, table))
+    refused("matrix of numbers", (np.full((2, 2), "0,1"), table))
+
+
+def test_editing_inputs_and_results_leaves_a_system_alone():
+    ids, recovery = np.array([1, 2]), np.array([0.1, 0.2])
+    table = pd.DataFrame({"humans": [900, 4000]}, index=pd.Index(ids, copy=False))
+    table.attrs["notes"] = ["First."]
+    system = mn.assemble((sparse.eye_array(2), table), "ross_macdonald", recovery=recovery)
+    ids[0], recovery[0], table.attrs["notes"][0] = 7, 9, "Edited."
+    for result in (mn.risk(system), system.parameters, mn.equilibrium(system)["I"]):
+        result.index.name = "municipio"
+    assert system.nodes.name == system.groups.name == "id" and list(system.nodes) == [1, 2]
+    assert system.notes[0] == "First." and system.parameters["recovery"].tolist() == [0.1, 0.2]
+
+
+def test_odd_attributes_and_values_give_no_traceback():
+    graph = pair()
+    graph.graph.update(notes="From the census.", rows=iter(line for line in "ab"))
+    system = mn.assemble(graph, "ross_macdonald")
+    assert system.notes[0] == "From the census."
+    refused("not a number at 'town'", pair(recovery={"town": np.ones(2)}))
+    with pytest.raises(mn.MetanetError, match="must map names"):
+        system.replace(0.3)
+    with np.errstate(over="ignore"), pytest.raises(mn.MetanetError, match="too large"):
+        mn.r0(system.replace({"biting_rate": 1e200}))

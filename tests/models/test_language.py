@@ -185,3 +185,31 @@ def test_a_model_prints_every_equation_and_parameter(model):
         assert any(line.startswith((f"{name}' = ", f"{name} = ")) for line in lines)
     for name in model.parameters:
         assert any(line.startswith((f"{name} = ", f"{name} (required)")) for line in lines)
+
+
+def test_the_susceptibles_hold_the_people_wherever_they_are_listed(edited):
+    lifelong = SIRS.replace("0.01 * R", "0 * R")
+    assert r0(
+        edited("S = {}\nI = { infected = true }\nR = {}", "R = {}\nS = {}\nI = { infected = true }", lifelong)
+    ) == pytest.approx(3)
+    assert r0(edited("R = {}", 'R = { start = "0.4 * humans" }', lifelong)) == pytest.approx(3 * 0.6)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "source"), [("S * exposure", "exposure", "S"), ("0.01 * R", "0.01 * I", "R")]
+)
+def test_a_rate_that_ignores_its_source_is_queried(edited, old, new, source):
+    with pytest.warns(mn.MetanetWarning, match=f"line .* does not depend on '{source}'"):
+        r0(edited(old, new))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "match"),
+    [
+        ("present(I)", "sqrt(present(I))", "line 3.*no root"),
+        ("0.01 * R", "lambda * R", "'lambda' is reserved"),
+    ],
+)
+def test_a_mistake_is_blamed_on_the_model(edited, old, new, match):
+    with pytest.raises(mn.MetanetError, match=match):
+        r0(edited(old, new))
