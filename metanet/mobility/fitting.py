@@ -10,10 +10,11 @@ import pandas as pd
 from scipy import sparse
 
 from metanet._errors import ConvergenceError, InputError, listing
+from metanet._options import choice, number
 from metanet.mobility.distances import Distances, Source, apart
 from metanet.mobility.laws import DECAYS, gravity
 from metanet.mobility.observed import from_flows
-from metanet.mobility.options import amounts, choice, number
+from metanet.mobility.options import amounts
 from metanet.mobility.places import Places
 
 _MOST_PLACES = 6000

@@ -9,7 +9,8 @@ import pandas as pd
 from scipy import sparse
 
 from metanet._errors import InputError, listing, suggestion
-from metanet.mobility.options import ByPlace, amounts, number, whole
+from metanet._options import number, whole
+from metanet.mobility.options import ByPlace, amounts
 from metanet.mobility.places import Places, adjacency
 from metanet.mobility.thinning import check_size
 

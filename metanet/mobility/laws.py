@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from metanet._errors import InputError
+from metanet._options import choice, number
 from metanet.mobility.distances import Distances, Reach, Source, apart
-from metanet.mobility.options import ByPlace, choice, number
+from metanet.mobility.options import ByPlace
 from metanet.mobility.places import Places
 from metanet.mobility.thinning import Law, links_per_place, thinned
 

@@ -9,8 +9,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from metanet._errors import InputError, listing, warn
+from metanet._options import choice, number, whole
 from metanet.mobility.distances import Distances, Source
-from metanet.mobility.options import ByPlace, choice, number, whole
+from metanet.mobility.options import ByPlace
 from metanet.mobility.places import Places, adjacency
 from metanet.mobility.positions import shapes_of
 from metanet.mobility.thinning import check_size

@@ -8,11 +8,12 @@ import pandas as pd
 from scipy import sparse
 
 from metanet._errors import InputError, warn
+from metanet._options import choice, number
 from metanet.io.flows import read_flows
 from metanet.io.pairs import Pairs
 from metanet.io.selection import Where
 from metanet.io.tables import Source
-from metanet.mobility.options import ByPlace, choice, number, recorded, shares_by_place
+from metanet.mobility.options import ByPlace, recorded, shares_by_place
 from metanet.mobility.places import Places, rows_summing_to
 
 _ROUNDING = 0.01  # published shares are rounded, so a row may add up to a little over 1

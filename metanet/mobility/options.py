@@ -1,40 +1,17 @@
-"""Checks of the builders' options."""
+"""Checks of the builders' options that may differ by place."""
 
 import math
-from collections.abc import Mapping, Sequence
-from numbers import Integral, Real
+from collections.abc import Mapping
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from metanet._errors import InputError, listing, suggestion
+from metanet._options import number
 
 ByPlace: TypeAlias = float | str | Mapping[Any, float] | pd.Series
-
-
-def number(value: Any, name: str, *, most: float = math.inf, positive: bool = False) -> float:
-    """A finite number from 0 to `most`."""
-    real = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-    if not real or not 0 <= value <= most or (positive and value == 0):
-        wanted = "above 0" if positive else "of 0 or more"
-        wanted += f" and at most {most:g}" if most < math.inf else ""
-        raise InputError(f"{name} must be a number {wanted}, not {value!r}.")
-    return float(value)
-
-
-def whole(value: Any, name: str, *, least: int = 1) -> int:
-    """A whole number of at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}.")
-    return int(value)
-
-
-def choice(value: Any, name: str, known: Sequence[str]) -> str:
-    """One of the `known` words."""
-    if not isinstance(value, str) or value not in known:
-        raise InputError(f"{name} cannot be {value!r}.{suggestion(value, known)}")
-    return value
 
 
 def amounts(values: pd.Series, name: str, *, most: float = math.inf) -> np.ndarray:

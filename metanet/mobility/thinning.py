@@ -13,8 +13,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from metanet._errors import InputError
+from metanet._options import whole
 from metanet.mobility.distances import Distances, Reach
-from metanet.mobility.options import whole
 from metanet.mobility.places import rows_summing_to
 
 Law: TypeAlias = Callable[[Reach], np.ndarray]

@@ -56,7 +56,7 @@ class Step:
         if by not in self._compiled:
             expression = self.expression if by is None else self.expression.diff(by)
             self._compiled[by] = sympy.lambdify(self.inputs, expression, [NUMPY], docstring_limit=0)
-        return np.float64(self._compiled[by](*[values[symbol] for symbol in self.inputs]))
+        return np.asarray(self._compiled[by](*[values[symbol] for symbol in self.inputs]), float)[()]
 
     def matrix(self, layers: Layers) -> Any:
         layer = layers[str(self.layer)]

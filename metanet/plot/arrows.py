@@ -11,9 +11,9 @@ from matplotlib.patches import FancyArrowPatch
 from scipy import sparse
 
 from metanet._errors import InputError
+from metanet._options import whole
 from metanet.analysis.risk import risk_matrix
 from metanet.engine.system import System, require_system
-from metanet.mobility.options import whole
 from metanet.plot import basemap, canvas, insets
 from metanet.plot.atlas import Atlas, framed
 from metanet.plot.layers import MapPage, Note

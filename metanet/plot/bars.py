@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from metanet._errors import InputError
-from metanet.mobility.options import whole
+from metanet._options import whole
 from metanet.plot import canvas
 from metanet.plot.canvas import COLOURS, INK, MUTED, PLAIN, SMALL, Page
 from metanet.plot.words import Words

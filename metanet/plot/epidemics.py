@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from metanet._options import whole
 from metanet.engine.request import FORCE
 from metanet.engine.run import Run
 from metanet.engine.runs import Ensemble
-from metanet.mobility.options import whole
 from metanet.network.source import is_number
 from metanet.plot import canvas, timeline
 from metanet.plot.canvas import COLOURS, INK, Page

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from metanet._options import whole
 from metanet.analysis.reproduction import r0
 from metanet.analysis.risk import risk
 from metanet.engine.system import System, require_system
-from metanet.mobility.options import whole
 from metanet.plot import canvas
 from metanet.plot.glossary import MONTHS
 from metanet.plot.layers import Layer, MapPage, Note

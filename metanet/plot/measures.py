@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from metanet._options import whole
 from metanet.control.plan import Plan
 from metanet.control.scenarios import BASELINE, Scenarios
-from metanet.mobility.options import whole
 from metanet.plot import canvas, timeline
 from metanet.plot.canvas import COLOURS, INK, PLAIN, SMALL, Page
 from metanet.plot.layers import Layer, MapPage, Note

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from metanet._errors import InputError, listing, suggestion
+from metanet._options import number
 from metanet.analysis.equilibrium import equilibrium
 from metanet.engine.run import Run
 from metanet.engine.system import System, require_constant
-from metanet.mobility.options import number
 from metanet.models.program import evaluate, needed
 from metanet.plot import canvas, timeline
 from metanet.plot.canvas import COLOURS, INK, Page

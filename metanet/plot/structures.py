@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from metanet._options import whole
 from metanet.analysis.compare import Comparison
-from metanet.mobility.options import whole
 from metanet.plot import canvas
 from metanet.plot.canvas import COLOURS, INK, Page
 from metanet.plot.layers import Layer, MapPage, Note
