@@ -16,7 +16,7 @@ from metanet.engine.steady import LEAST_SHIFT, populations
 from metanet.engine.system import System
 from metanet.models.program import Array, Values, evaluate
 
-_PLAIN_STEPS, _NEWTON_STEPS = 12, 100
+_PLAIN_STEPS, _MOST_PLAIN_STEPS, _NEWTON_STEPS = 12, 60, 100
 NEGLIGIBLE = 1e-17  # of a population
 
 
@@ -80,20 +80,24 @@ class Search:
 
     def run(self) -> bool:
         """Whether the states stopped changing."""
-        change = np.inf
-        for step in range(_PLAIN_STEPS + _NEWTON_STEPS):
+        change, plain, layers = np.inf, _PLAIN_STEPS, self.system.network.layers
+        # Unequal layers allow several steady states, and Newton's method takes an unstable one as gladly.
+        patient = any(layer is not layers["weight"] for layer in layers.values())
+        for step in range(_MOST_PLAIN_STEPS + _NEWTON_STEPS):
             before = self.x
             values, jacobian, local = self.relax()
             floor = NEGLIGIBLE * self.size + 1e-300
             change, last = np.max(abs(self.x - before) / (self.x + 1e9 * floor)), change
             target = self.carried(values)
+            if patient and step == plain < _MOST_PLAIN_STEPS and max(change, last) > 1e-3:
+                plain += 1
             # Near the threshold, rounding stops the steps from shrinking any further.
             rounding = change < 1e-8 or (abs(target - self.z) <= 2e-15 * abs(self.z) + 1e-100).all()
-            if step > _PLAIN_STEPS and (change < 1e-10 or (rounding and last <= change)):
+            if step > plain and (change < 1e-10 or (rounding and last <= change)):
                 return True
-            if step >= _PLAIN_STEPS:
+            if step >= plain:
                 target = self.newton(jacobian, local, target)
-            if not np.isfinite(target).all():
+            if not np.isfinite(target).all() or step + 1 >= plain + _NEWTON_STEPS:
                 break
             self.z = target
         return False

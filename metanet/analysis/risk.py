@@ -37,19 +37,27 @@ def risk(system: System) -> pd.DataFrame:
 
     Whatever the model reports, such as ``offspring_number``, follows.
     """
-    generations, network = Generations(system, what="risk"), system.network
+    generations = Generations(system, what="risk")
     spectrum = generations.spectrum(vectors=True)
+    component = numbered(system, spectrum)[spectrum.labels]
+    columns = risk_columns(generations, shares(generations, spectrum), component)
+    whole = "int64" if len(system.groups) == len(system.nodes) else "Int64"
+    return pd.DataFrame(columns, index=system.nodes).astype({"component": whole})
+
+
+def risk_columns(generations: Generations, share: Array, component: Array) -> dict[str, Array]:
+    """The columns of ``risk`` by node, given the ``share`` by patch and the ``component`` by group."""
+    system, network = generations.system, generations.system.network
     columns = {
         "r0_local": network.by_node(local_r0(system), "patch"),
         "risk_received": network.by_node(generations.W.row_sums(), "group"),
         "risk_caused": network.by_node(generations.W.T.row_sums(), "group"),
-        "r0_share": network.by_node(shares(generations, spectrum), "patch"),
-        "component": network.by_node(numbered(system, spectrum)[spectrum.labels], "group"),
+        "r0_share": network.by_node(share, "patch"),
+        "component": network.by_node(component, "group"),
     }
     for name, symbol in system.pipeline.reports.items():
         columns[name] = network.by_node(generations.values[symbol], system.pipeline.side[symbol])
-    whole = "int64" if len(system.groups) == len(system.nodes) else "Int64"
-    return pd.DataFrame(columns, index=system.nodes).astype({"component": whole})
+    return columns
 
 
 def local_r0(system: System) -> Array:

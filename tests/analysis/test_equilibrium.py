@@ -173,3 +173,15 @@ def test_only_a_flat_network_is_factorised_for_repeated_solves(shape):
     assert linear._is_flat(matrix) == (shape == "ring")
     x = rng.random(size)
     assert np.allclose(linear.linear_solver(matrix, repeated=True)(matrix @ x), x, atol=1e-8)
+
+
+def test_an_endemic_state_is_found_where_the_sick_would_crowd_a_hamlet():
+    graph = places({"hamlet": 10, "city": 1e7}, vectors={"hamlet": 20, "city": 0})
+    graph.add_edge("city", "hamlet", weight=1e-7, weight_infected=0.5)
+    system = mn.assemble(graph, "ross_macdonald")
+    state = mn.equilibrium(system)
+    assert mn.r0(system) > 1 and state.endemic and state.stable
+    sick, infectious = state["I"], state["Iv"]["hamlet"]
+    present = 10 + 1e-7 * (1e7 - sick["city"]) + 0.5 * sick["city"]
+    bitten = (10 - sick["hamlet"]) * 0.36065 * 0.22687 * infectious / present
+    assert bitten == pytest.approx(0.1 * sick["hamlet"])
