@@ -16,6 +16,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pandas as pd
+from workload import municipalities
 
 import metanet as mn
 
@@ -88,14 +89,7 @@ def recovery(size):
 
 
 def colombia(folder):
-    patches = mn.read_patches(
-        folder / "co_2018_MGN_MPIO_POLITICO.geojson",
-        id="MPIO_CCNCT",
-        table=folder / "dane_population_2018_2035.xlsx",
-        table_id="COD_MUNICIPIO",
-        population="Total",
-        where={"AÑO": 2018, "ÁREA GEOGRÁFICA": "Total"},
-    )
+    patches = municipalities(folder)
     table = pd.read_csv(folder / "malaria_yearly_2007_2015.csv", encoding="utf-8")
     means = table.groupby(table["DANE"].map("{:05d}".format))[["min_masl", "cases"]].mean()
     patches["temperature"] = 27 - 0.0055 * means["min_masl"].reindex(patches.index, fill_value=2500)

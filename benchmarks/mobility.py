@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
+from workload import municipalities
 
 import metanet as mn
 from metanet import mobility
@@ -25,17 +26,6 @@ def scattered(size):
     rng = np.random.default_rng(0)
     positions = {"latitude": rng.uniform(-30, 0, size), "longitude": rng.uniform(-65, -35, size)}
     return pd.DataFrame({"humans": rng.lognormal(9, 1.2, size), **positions})
-
-
-def colombia(folder):
-    return mn.read_patches(
-        folder / "co_2018_MGN_MPIO_POLITICO.geojson",
-        id="MPIO_CCNCT",
-        table=folder / "dane_population_2018_2035.xlsx",
-        table_id="COD_MUNICIPIO",
-        population="Total",
-        where={"AÑO": 2018, "ÁREA GEOGRÁFICA": "Total"},
-    )
 
 
 def with_mosquitoes(patches):
@@ -98,7 +88,7 @@ def main():
     for size in options.sizes:
         for name in "gravity", "radiation":
             alone(build, name, size)
-    country = with_mosquitoes(colombia(options.colombia) if options.colombia else scattered(1122))
+    country = with_mosquitoes(municipalities(options.colombia) if options.colombia else scattered(1122))
     alone(comparison, country)
     for patches in country, with_mosquitoes(scattered(2500)):
         for name in "gravity", "radiation":

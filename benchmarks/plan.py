@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from workload import municipalities
 
 import metanet as mn
 
@@ -21,14 +22,7 @@ def country(folder):
         rng = np.random.default_rng(0)
         positions = {"latitude": rng.uniform(0, 11, 1122), "longitude": rng.uniform(-78, -70, 1122)}
         return pd.DataFrame({"humans": rng.lognormal(9.5, 1.2, 1122), **positions})
-    return mn.read_patches(
-        folder / "co_2018_MGN_MPIO_POLITICO.geojson",
-        id="MPIO_CCNCT",
-        table=folder / "dane_population_2018_2035.xlsx",
-        table_id="COD_MUNICIPIO",
-        population="Total",
-        where={"AÑO": 2018, "ÁREA GEOGRÁFICA": "Total"},
-    )
+    return municipalities(folder)
 
 
 def drawn(patches):

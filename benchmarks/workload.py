@@ -1,4 +1,4 @@
-"""The benchmark's networks: the standard workload, and four that are hard in other ways."""
+"""The benchmark's networks: the standard workload, four that are hard in other ways, and a real country."""
 
 import numpy as np
 import pandas as pd
@@ -84,3 +84,15 @@ def layered(n):
 
 
 HARD = {"lattice": lattice, "hub": hub, "islands": islands, "four layers": layered}
+
+
+def municipalities(folder):
+    """Colombia's 1,122, with their 2018 populations, from DANE's files in that folder."""
+    return mn.read_patches(
+        folder / "co_2018_MGN_MPIO_POLITICO.geojson",
+        id="MPIO_CCNCT",
+        table=folder / "dane_population_2018_2035.xlsx",
+        table_id="COD_MUNICIPIO",
+        population="Total",
+        where={"AÑO": 2018, "ÁREA GEOGRÁFICA": "Total"},
+    )

@@ -1,9 +1,11 @@
+import os
 from pathlib import Path
 
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # for workers: their BLAS threads would fight over the cores
 matplotlib.use("Agg")
 settings.register_profile(
     "quick",

@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 from metanet._errors import InputError, MetanetError
 from metanet.analysis.generation import Generations
 from metanet.analysis.reproduction import numbered
-from metanet.analysis.risk import local_r0, shares
+from metanet.analysis.risk import risk_columns, shares
 from metanet.analysis.spectrum import Spectrum
 from metanet.engine.assemble import check_linear
 from metanet.engine.parallel import run_tasks
@@ -91,21 +91,13 @@ def _solve(job: _Job, points: Array) -> dict[str, Array]:
 
 
 def _measures(system: System, copies: int, risk: bool) -> dict[str, Array]:
-    generations, network = Generations(system), system.network
+    generations = Generations(system)
     spectrum = generations.spectrum(vectors=risk)
     found = {"r0": spectrum.radii[spectrum.labels].reshape(copies, -1).max(axis=1)}
     if not risk:
         return found
     share, component = _within_copies(generations, spectrum, found["r0"])
-    columns = {
-        "r0_local": network.by_node(local_r0(system), "patch"),
-        "risk_received": network.by_node(generations.W.row_sums(), "group"),
-        "risk_caused": network.by_node(generations.W.T.row_sums(), "group"),
-        "r0_share": network.by_node(share.ravel(), "patch"),
-        "component": network.by_node(component.ravel(), "group"),
-    }
-    for name, symbol in system.pipeline.reports.items():
-        columns[name] = network.by_node(generations.values[symbol], system.pipeline.side[symbol])
+    columns = risk_columns(generations, share.ravel(), component.ravel())
     return found | {name: values.reshape(copies, -1) for name, values in columns.items()}
 
 

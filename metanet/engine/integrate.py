@@ -29,7 +29,7 @@ class OutOfStep(Exception):
 
 def integrate(request: Request, *, threaded: bool = True) -> Run:
     system, machine = request.system, Machine(request)
-    threads = team_size(len(system.nodes)) if threaded else 1
+    threads = team_size(len(system.network.nodes)) if threaded else 1
     drive(
         machine, request.initial, lambda day: system.constants_on(day) if day else system.constants, threads
     )

@@ -82,7 +82,7 @@ class Run(ByNode):
         self._frames: dict[str, pd.DataFrame] = {}
 
     def __repr__(self) -> str:
-        size = f"{count(len(self.system.nodes), 'node')}, {self._request.days:g} days"
+        size = f"{count(len(self.system.network.nodes), 'node')}, {self._request.days:g} days"
         cases = f"{self._digest.cases.sum():,.0f} new infections"
         return f"<Run {self.system.model.name}: {size}, {cases}; holds {', '.join(self) or 'a summary'}>"
 
@@ -158,7 +158,7 @@ class Run(ByNode):
     def _values(self, name: str) -> Array:
         """Any name's values, shaped (rows, nodes)."""
         if name not in self._arrays:
-            require_memory(len(self._request.times) * len(self.system.nodes))
+            require_memory(len(self._request.times) * len(self.system.network.nodes))
             self._arrays[name] = self._force() if name == FORCE else self._remainder(name)
         return self._arrays[name]
 
@@ -170,7 +170,7 @@ class Run(ByNode):
             firsts = np.union1d(
                 firsts, np.searchsorted(times, system.breaks(np.nextafter(times[-1], np.inf)))
             )
-        most = max(1, _CACHED // len(system.nodes))
+        most = max(1, _CACHED // len(system.network.nodes))
         for first, end in zip(firsts, [*firsts[1:], len(times)], strict=True):
             constants = system.constants_on(times[first]) if first else system.constants
             for start in range(first, end, most):
