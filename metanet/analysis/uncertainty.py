@@ -69,7 +69,7 @@ def sobol(
 
     The arguments are those of ``uncertainty``. ``samples`` is rounded up to a power of 2, and R0 is found
     that many times for each parameter and twice more. Each ``_margin`` column is half the width of a
-    bootstrap interval at ``level``. Needs SALib: ``pip install "metanet[sobol]"``.
+    bootstrap interval at ``level``. Needs SALib: ``pip install SALib``.
     """
     require_constant(system, "sobol")
     samples, level = _read_options(samples, seed, level)
@@ -78,7 +78,7 @@ def sobol(
         from SALib.analyze.sobol import analyze
         from SALib.sample.sobol import sample
     except ImportError:
-        raise InputError('sobol needs SALib. Install it with: pip install "metanet[sobol]"') from None
+        raise InputError("sobol needs SALib. Install it with: pip install SALib") from None
     names = [setting.name for setting in drawn.settings]
     problem = {"num_vars": len(names), "names": names, "bounds": [[0.0, 1.0]] * len(names)}
     key = int(np.random.default_rng(seed).integers(1, 2**31))  # SALib takes a seed of 0 for none

@@ -100,9 +100,6 @@ class Jacobian:
             carried = direct + self.A @ carried
         return self.D @ vectors + self.C @ carried
 
-    def dense(self) -> Array:
-        return self @ np.eye(self.states.size)
-
     def local_inverse(self, shift: complex) -> csr_array:
         """``(shift - D)^-1``, node by node."""
         parts = []

@@ -202,7 +202,7 @@ def open_executor(workers: int | None = None, scheduler: str | None = None) -> I
         from distributed import Client, LocalCluster
     except ImportError:
         raise InputError(
-            '--workers and --scheduler need Dask. Install it with: pip install "metanet[cluster]"'
+            '--workers and --scheduler need Dask. Install it with: pip install "dask[distributed]"'
         ) from None
     if scheduler is not None:
         with _join(scheduler) as client:

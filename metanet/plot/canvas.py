@@ -3,8 +3,7 @@
 import math
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
-from os import PathLike
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -38,14 +37,6 @@ def figure(plot: Callable[..., Any], *results: Any, **options: Any) -> Figure:
     sheet = Sheet(facecolor="white")
     plot(*results, ax=sheet, **options)
     return sheet
-
-
-def save(
-    path: str | PathLike[str] | IO[bytes], plot: Callable[..., Any], *results: Any, **options: Any
-) -> None:
-    """Write ``figure(plot, ...)``. ``dpi`` and ``format`` go to matplotlib, and other options to the plot."""
-    dpi, kind = options.pop("dpi", 200), options.pop("format", None)
-    figure(plot, *results, **options).savefig(path, dpi=dpi, format=kind)
 
 
 class Page:

@@ -87,7 +87,8 @@ def test_a_search_that_does_not_converge_says_so(monkeypatch):
 
 
 def dense_leading(found):
-    values = np.linalg.eigvals(Jacobian(found.system, found._values).dense())
+    jacobian = Jacobian(found.system, found._values)
+    values = np.linalg.eigvals(jacobian @ np.eye(jacobian.states.size))
     return values[np.argmax(values.real)]
 
 

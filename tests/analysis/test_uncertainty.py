@@ -112,5 +112,5 @@ def test_sobol_of_a_constant_r0():
 
 def test_sobol_without_salib(monkeypatch):
     monkeypatch.setitem(sys.modules, "SALib.analyze.sobol", None)
-    with pytest.raises(mn.MetanetError, match=r"metanet\[sobol\]"):
+    with pytest.raises(mn.MetanetError, match=r"pip install SALib"):
         mn.sobol(three(), {"recovery": (0.1, 0.2)})

@@ -141,7 +141,7 @@ def test_command_line_options(monkeypatch):
     with open_executor() as executor:
         assert executor is None
     monkeypatch.setitem(sys.modules, "distributed", None)
-    wrong = {r"metanet\[cluster\]": (2, None), "1 or more": (0, None), "Keep one": (2, "tcp://127.0.0.1:1")}
+    wrong = {r"dask\[distributed\]": (2, None), "1 or more": (0, None), "Keep one": (2, "tcp://127.0.0.1:1")}
     for message, options in wrong.items():
         with pytest.raises(mn.MetanetError, match=message), open_executor(*options):
             pass

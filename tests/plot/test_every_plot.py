@@ -24,7 +24,7 @@ from matplotlib.text import Text
 
 import metanet as mn
 from metanet import plot
-from metanet.plot.canvas import Numbers, figure, save
+from metanet.plot.canvas import Numbers, figure
 from metanet.plot.glossary import NAMES, SPANISH
 from metanet.plot.words import Words
 
@@ -144,14 +144,14 @@ def test_a_fit_shows_data_fit_band_and_force(results):
 
 @pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")])
 def test_saving(suffix, start, results, tmp_path):
-    save(path := tmp_path / f"año 1.{suffix}", plot.r0_map, *results["r0_map"], dpi=40)
+    figure(plot.r0_map, *results["r0_map"]).savefig(path := tmp_path / f"año 1.{suffix}", dpi=40)
     assert path.read_bytes().startswith(start)
 
 
 def test_a_map_needs_neither_pyplot_nor_the_compiler():
     code = (
-        "import io, sys, metanet as mn; from metanet.plot.canvas import save;"
-        "save(io.BytesIO(), mn.plot.choropleth, mn.demo_patches(), 'humans', dpi=40);"
+        "import io, sys, metanet as mn; from metanet.plot.canvas import figure;"
+        "figure(mn.plot.choropleth, mn.demo_patches(), 'humans').savefig(io.BytesIO(), dpi=40);"
         "print('matplotlib.pyplot' in sys.modules, 'numba' in sys.modules)"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
