@@ -42,7 +42,7 @@ def outbreak_probability(system: System, *, compartment: str | None = None) -> p
     generations = Generations(system, what="outbreak_probability")
     model = system.model
     if compartment is None:
-        compartment = "I" if "I" in generations.infected("humans") else model.entry["humans"]
+        compartment = "I" if "I" in generations.model.carriers("humans") else model.entry["humans"]
     if not isinstance(compartment, str) or compartment not in model.infected:
         raise InputError(
             f"{compartment!r} is not an infected compartment of {model.name}. "
@@ -70,7 +70,7 @@ class _Lines(Generations):
         for species in SPECIES:
             rates = {
                 name: sum(generations.infections(s, name).T @ survival[s] for s in SPECIES)
-                for name in generations.infected(species)
+                for name in generations.model.carriers(species)
             }
             for name, rate in rates.items():
                 lines.moves[name, name] = lines.moves.get((name, name), 0.0) + rate

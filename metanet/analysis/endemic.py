@@ -28,7 +28,7 @@ def reinfected(system: System, known: Mapping[str, Any], groups: Any, share: flo
     """``known`` with a ``share`` of the susceptibles infected in ``groups``, and more among all mosquitoes."""
     model, state, values = system.model, dict(known), system.evaluate(known)
     for species in model.entry:
-        infected = [name for name in model.members(species) if name in model.infected]
+        infected = model.carriers(species)
         part = share * groups if species == "humans" else min(share**0.5, 0.99)
         healthy = [
             name

@@ -50,9 +50,6 @@ class Generations:
         """The number of rows that a species has in ``K``."""
         return self.system.size(self.side(species)) if species in self.model.entry else 0
 
-    def infected(self, species: Species) -> list[str]:
-        return [name for name in self.model.members(species) if name in self.model.infected]
-
     def populated(self, species: Species) -> Array:
         symbols = [self.pipeline.compartment[name] for name in self.model.members(species)]
         return np.any([self.system.full(self.values, symbol) > 0 for symbol in symbols], axis=0)
@@ -105,7 +102,7 @@ class Generations:
         self, species: Species, right: Mapping[str, Any], shift: float = 0.0, *, transposed: bool = False
     ) -> dict[str, Any]:
         """``(V + shift)^-1 right`` at every node at once. ``V`` is an M-matrix, so it needs no pivoting."""
-        names = self.infected(species)
+        names = self.model.carriers(species)
         rows = [[self.moves.get((b, a) if transposed else (a, b), 0.0) for b in names] for a in names]
         extra = shift * self.populated(species) if shift else 0.0
         for k, name in enumerate(names):

@@ -49,7 +49,7 @@ def _slowest_decay(generations: Generations) -> float:
     """How fast infection fades, at its slowest, with no transmission."""
     rates = []
     for species in [species for species in SPECIES if generations.size(species)]:
-        names, populated = generations.infected(species), generations.populated(species)
+        names, populated = generations.model.carriers(species), generations.populated(species)
         moves = np.zeros((len(populated), len(names), len(names)))
         for i, j in np.ndindex(moves.shape[1:]):
             moves[:, i, j] = generations.moves.get((names[i], names[j]), 0.0)

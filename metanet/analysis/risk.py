@@ -88,7 +88,9 @@ def shares(generations: Generations, spectrum: Spectrum) -> Array:
     if spectrum.radius == 0:
         return np.full(network.shape[1], np.nan)
     left, right = spectrum.leading_vectors()
-    vertical = any(("mosquitoes", name) in generations.new for name in generations.infected("mosquitoes"))
+    vertical = any(
+        ("mosquitoes", name) in generations.new for name in generations.model.carriers("mosquitoes")
+    )
     components = Components(
         _with_every_infection(generations) if vertical else generations.W, generations.cache
     )

@@ -4,6 +4,7 @@ Divide new infections by R0, and ``F - V`` has the eigenvalue 0, with left and r
 The relative change of R0 is then the change of ``y (F - V) x`` over ``y F x``.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from metanet.engine.jacobian import Jacobian
 from metanet.engine.linear import linear_solver
 from metanet.engine.steady import LEAST_SHIFT
 from metanet.engine.system import System
-from metanet.models.model import SPECIES, Species
+from metanet.models.model import SPECIES, Flow, Species
 from metanet.models.pipeline import HOME
 from metanet.models.program import Array, Values, evaluate, pull_back
 from metanet.network.parameters import RIVALS
@@ -98,15 +99,25 @@ class Slope:
             x |= {name: days * v[species] for name, days in generations.dwell(species).items()}
             caused = {
                 name: sum(generations.infections(s, name).T @ u[s] / divisor[s] for s in SPECIES)
-                for name in generations.infected(species)
+                for name in generations.model.carriers(species)
             }
             y |= generations.solve_moves(species, caused, transposed=True)
         return y, x, float(sum((u[species] * v[species]).sum() for species in self.divided))
 
     def gradient(self, left: Array, right: Array) -> tuple[Values, Values]:
         """Every symbol's value, and the derivative of log R0 by it."""
-        system, model, pipeline = self.system, self.system.model, self.system.pipeline
         y, x, whole = self.directions(left, right)
+        compartments = self.system.model.compartments
+
+        def worth(flow: Flow) -> Any:
+            divisor = self.divisor[compartments[str(flow.target)].species] if flow.infection else 1
+            return (y.get(str(flow.target), 0.0) - y.get(str(flow.source), 0.0)) / (divisor * whole)
+
+        return self.weighted_gradient(x, worth)
+
+    def weighted_gradient(self, x: dict[str, Any], worth: Callable[[Flow], Any]) -> tuple[Values, Values]:
+        """Every symbol's value, and the derivative by it of the flows that ``x`` causes, each at its ``worth``."""
+        system, model, pipeline = self.system, self.system.model, self.system.pipeline
         steps, differential = pipeline.tangent
         moved = {
             differential[pipeline.compartment[name]]: x.get(name, np.float64(0)) for name in pipeline.states
@@ -114,10 +125,8 @@ class Slope:
         values = evaluate(steps, {**self.generations.values, **moved}, system.layers)
         seeds: Values = {}
         for flow, symbol in zip(model.flows, pipeline.flows, strict=True):
-            if symbol in differential and (flow.source in y or flow.target in y):
-                divisor = self.divisor[model.compartments[str(flow.target)].species] if flow.infection else 1
-                worth = (y.get(str(flow.target), 0.0) - y.get(str(flow.source), 0.0)) / (divisor * whole)
-                seeds[differential[symbol]] = seeds.get(differential[symbol], 0.0) + worth
+            if symbol in differential and (flow.source in x or flow.target in x):
+                seeds[differential[symbol]] = seeds.get(differential[symbol], 0.0) + worth(flow)
         gradient = pull_back([*pipeline.dynamic, *steps], values, seeds, system.layers)
         for symbol, part in self.through_rest(values, gradient).items():
             gradient[symbol] = gradient.get(symbol, 0.0) + part

@@ -18,7 +18,8 @@ from metanet.analysis.generation import Generations
 from metanet.analysis.sensitivity import Slope
 from metanet.engine.system import System
 from metanet.models.functions import Reciprocal
-from metanet.models.program import Array, Values, evaluate, following, pull_back
+from metanet.models.model import Flow
+from metanet.models.program import Array, following
 
 CAUTION = "An R0 under 1 stops a small outbreak, but does not always end a large one."
 LEAST = 1e-9  # of the mosquitoes: as good as none, where a model or a logarithm cannot take 0
@@ -111,23 +112,18 @@ class Exact:
 
 def _form_slope(generations: Generations, left: Array, right: Array, name: str) -> Any:
     """The derivative of ``left W right`` by a parameter at each node, for any two vectors."""
-    system, model, pipeline = generations.system, generations.model, generations.pipeline
     try:
         slope = Slope(generations, per_generation=False)
     except InputError:  # R0 is 0
         return 0.0
-    (y, x, _), (steps, differential) = slope.directions(left, right), pipeline.tangent
-    moved = {differential[pipeline.compartment[n]]: x.get(n, np.float64(0)) for n in pipeline.states}
-    values, seeds = evaluate(steps, generations.values | moved, system.layers), Values()
-    for flow, symbol in zip(model.flows, pipeline.flows, strict=True):
-        if symbol in differential:
-            worth = slope.r0 * (y.get(str(flow.target), 0.0) - y.get(str(flow.source), 0.0))
-            worth = left if flow.infection and flow.target == model.entry["humans"] else worth
-            seeds[differential[symbol]] = seeds.get(differential[symbol], 0.0) + worth
-    gradient = pull_back([*pipeline.dynamic, *steps], values, seeds, system.layers)
-    for symbol, part in slope.through_rest(values, gradient).items():
-        gradient[symbol] = gradient.get(symbol, 0.0) + part
-    return pull_back(pipeline.static, values, gradient, system.layers).get(pipeline.parameter[name], 0.0)
+    y, x, _ = slope.directions(left, right)
+
+    def worth(flow: Flow) -> Any:
+        if flow.infection and flow.target == generations.model.entry["humans"]:
+            return left
+        return slope.r0 * (y.get(str(flow.target), 0.0) - y.get(str(flow.source), 0.0))
+
+    return slope.weighted_gradient(x, worth)[1].get(generations.pipeline.parameter[name], 0.0)
 
 
 class Table:

@@ -13,7 +13,7 @@ from metanet.engine.kernels import loops, stepper
 from metanet.engine.kernels.machine import Machine
 from metanet.engine.kernels.team import Team, team_of, team_size
 from metanet.engine.parallel import stop_if_abandoned
-from metanet.engine.request import Request, infected_humans
+from metanet.engine.request import Request
 from metanet.engine.run import ARRIVED, Digest, Run, introduced
 from metanet.engine.system import System
 from metanet.models.program import Array, Values, following
@@ -55,7 +55,7 @@ def drive(
     stops = sorted({*changes, *imports, request.days})
     machine.write(loops.STATE, initial)
     machine.set_floor(FLOOR * _seed_size(request, initial))
-    awaited = ARRIVED - sum(initial[name] for name in infected_humans(system.model))
+    awaited = ARRIVED - sum(initial[name] for name in system.model.carriers("humans"))
     with progress(request.days, "Simulating") as advance, team_of(threads) as team:
         team.prepare(machine.output[-1])
         for day, stop in zip(stops, [*stops[1:], None], strict=True):

@@ -9,6 +9,7 @@ import numpy as np
 import psutil
 
 from metanet._errors import InputError, suggestion
+from metanet._options import flag
 from metanet.engine.initial import Counts, Imports
 from metanet.engine.system import System
 from metanet.models.model import Model
@@ -45,13 +46,9 @@ def side_of(model: Model, name: str) -> Side:
     return "group" if name in (INCIDENCE, FORCE) else model.side(name)
 
 
-def infected_humans(model: Model) -> list[str]:
-    return [name for name in model.members("humans") if name in model.infected]
-
-
 def prevalent(model: Model) -> list[str]:
     """The compartments whose sum is an outbreak's height: ``I``, or without one all infected people."""
-    infected = infected_humans(model)
+    infected = model.carriers("humans")
     return ["I"] if "I" in infected else infected
 
 
@@ -124,8 +121,7 @@ def check_rtol(rtol: Any) -> float:
 
 
 def check_seed(stochastic: Any, seed: Any) -> None:
-    if not isinstance(stochastic, bool | np.bool_):
-        raise InputError(f"stochastic must be True or False, not {stochastic!r:.60}.")
+    flag(stochastic, "stochastic")
     if seed is not None and not stochastic:
         raise InputError("seed is only for random runs. Add stochastic=True, or leave seed out.")
     whole = isinstance(seed, int | np.integer) and not isinstance(seed, bool) and seed >= 0

@@ -15,7 +15,6 @@ from metanet.engine.request import (
     FORCE,
     INCIDENCE,
     Request,
-    infected_humans,
     prevalent,
     require_memory,
     side_of,
@@ -56,7 +55,7 @@ def check_threshold(threshold: float, keep: tuple[str, ...]) -> None:
 def introduced(request: Request, counts: Counts) -> Array:
     """The infected people among ``counts``, by group."""
     system = request.system
-    found = sum(counts[name] for name in infected_humans(system.model) if name in counts)
+    found = sum(counts[name] for name in system.model.carriers("humans") if name in counts)
     return found * (system.value("humans") > 0)
 
 

@@ -211,7 +211,7 @@ def _seeds_of(system: System, data: Observations, at: int, reporting: float) -> 
     first = np.argmax(data.seen[:, at])
     days = data.end[first] - data.begin[first]
     guess = max(np.nan_to_num(data.values[first, at]) / reporting * (7 / days if days else 1), 1)
-    carriers = [name for name in model.members("mosquitoes") if name in model.infected][-1:]
+    carriers = model.carriers("mosquitoes")[-1:]
     for name in [prevalent(model)[-1], *carriers]:
         susceptible = model.susceptible[model.compartments[name].species]
         here = members if model.side(name) == "group" else network.at_home.T @ members

@@ -93,6 +93,10 @@ class Model:
     def members(self, species: Species) -> list[str]:
         return [name for name, c in self.compartments.items() if c.species == species]
 
+    def carriers(self, species: Species) -> list[str]:
+        """A species' infected compartments."""
+        return [name for name in self.members(species) if name in self.infected]
+
     def hold_constant(self, species: Species) -> None:
         """Make the susceptibles the remainder of a total that the flows conserve."""
         total = " + ".join(f"({self.compartments[name].start})" for name in self.members(species))
